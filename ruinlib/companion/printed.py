@@ -5,6 +5,7 @@ rounded, and for [p, p + d) if it was cut off. A fraction stands for itself.
 """
 
 import math
+import re
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -17,7 +18,7 @@ def _parse(printed: str) -> tuple[float, float, int]:
     """Return the value, the unit of the last digit and the count of significant digits."""
     if not isinstance(printed, str):
         raise TypeError(f'printed must be a string such as "0.250", to keep its digits: {printed}')
-    text = printed.replace("−", "-").replace(",", "").strip()
+    text = re.sub(r"(?<=\d),(?=\d{3}\b)", "", printed.replace("−", "-").strip())
     scale = 0.01 if text.endswith("%") else 1.0
     try:
         if "/" in text:

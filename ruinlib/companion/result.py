@@ -91,12 +91,13 @@ class Result:
     ) -> None:
         """Check that ``|a − b| ≤ atol + rtol |b|`` everywhere, and record the largest gap."""
         x, y = _numbers(label, a, b)
+        _require(f"{label} (finite numbers)", np.isfinite(x) & np.isfinite(y))
         gap, allowed = np.abs(x - y), atol + rtol * np.abs(y)
         if rtol and not atol and np.all(y != 0):
             detail = f"largest relative gap {number(np.max(gap / np.abs(y)), '.2g')}"
         else:
             detail = f"largest gap {number(gap.max(), '.2g')}"
-        self._condition(label, np.isfinite(gap) & (gap <= allowed), "holds", detail)
+        self._condition(label, gap <= allowed, "holds", detail)
 
     def below(self, label: str, a: ArrayLike, b: ArrayLike, *, slack: float = 0) -> None:
         """Check that ``a ≤ b + slack`` everywhere, and record the least margin."""

@@ -1,0 +1,85 @@
+"""A Sphinx extension: verdict badges, exact anchors, the papers' own numbers, tables in print."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from docutils import nodes
+from sphinx.application import Sphinx
+from sphinx.config import Config
+from sphinx_proof.proof_type import PROOF_TYPES
+
+#: About how many characters fit across a printed table.
+LINE = 85
+
+
+def setup(app: Sphinx) -> dict[str, bool]:
+    """Register the extension."""
+    app.setup_extension("sphinx_proof")
+    for kind, directive in PROOF_TYPES.items():
+        app.add_directive_to_domain("prf", kind, _unnumbered(directive), override=True)
+    app.add_role("verdict", _verdict)
+    app.connect("config-inited", _overrule, priority=900)
+    app.connect("doctree-read", _keep_dots)
+    app.connect("doctree-read", _allow_tags)
+    app.connect("doctree-resolved", _fit_print)
+    return {"parallel_read_safe": True}
+
+
+def _overrule(app: Sphinx, config: Config) -> None:
+    """Settle what other extensions override, whatever ``_config.yml`` says."""
+    config.numfig = False  # our "Fig. 3" would be mistaken for a paper's Figure 3
+    config.latex_theme = "manual"  # Jupyter Book's own class needs a gigabyte of extra fonts
+    fonts = Path(matplotlib.get_data_path(), "fonts/ttf").glob("DejaVuSansMono*.ttf")
+    config.latex_additional_files = ["book/_static/ruinlib.sty", *map(str, fonts)]
+
+
+def _unnumbered(directive: Any) -> Any:
+    def run(self: Any) -> list[nodes.Node]:
+        self.options["nonumber"] = None
+        return directive.run(self)
+
+    return type(directive.__name__, (directive,), {"run": run})
+
+
+def _verdict(name: str, raw: str, text: str, *_: Any, **__: Any) -> tuple[list[Any], list[Any]]:
+    return [nodes.inline(raw, text, classes=[f"verdict-{text}"])], []
+
+
+def _keep_dots(app: Sphinx, document: nodes.document) -> None:
+    """Let a result's id be an anchor as it stands: docutils turns its dots into hyphens."""
+    for name, id in document.nameids.items():
+        if id and re.fullmatch(r"[a-z0-9-]+-[a-z]+-\w+(\.\w+)+", name):
+            document.ids[id]["ids"].append(name)
+
+
+def _allow_tags(app: Sphinx, document: nodes.document) -> None:
+    """Let a formula carry a paper's number: Sphinx would set it in ``split``, which bars tags."""
+    for node in document.findall(nodes.math_block):
+        if r"\tag" in node.astext() and not node["nowrap"]:
+            node[:] = [nodes.Text(rf"\begin{{equation*}}{node.astext().strip()}\end{{equation*}}")]
+            node["nowrap"] = True
+
+
+def _fit_print(app: Sphinx, document: nodes.document, name: str) -> None:
+    """For LaTeX, drop download links, and let wide tables wrap and long ones break."""
+    if app.builder.format != "latex":
+        return
+    for node in list(document.findall(lambda n: n.tagname == "download_reference")):
+        if isinstance(node.parent, nodes.caption | nodes.title):
+            node.parent.remove(node)
+    for table in document.findall(nodes.table):
+        rows = [[_length(cell) for cell in row] for row in table.findall(nodes.row)]
+        widths = [max(column) + 3 for column in zip(*rows, strict=False)]
+        if sum(widths) > LINE:
+            table["classes"].append("colwidths-given")
+            for column, width in zip(table.findall(nodes.colspec), widths, strict=False):
+                column["colwidth"] = round(min(width, 7 + 3.5 * width**0.5))
+        if not isinstance(table.parent, nodes.Admonition):
+            table["classes"].append("longtable")
+
+
+def _length(cell: nodes.Node) -> int:
+    """Estimate the printed length of a cell, counting a TeX command as one character."""
+    return len(re.sub(r"\\[a-zA-Z]+", "x", re.sub(r"[{}^_]", "", cell.astext())))

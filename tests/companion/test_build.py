@@ -1,0 +1,177 @@
+import json
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from ruinlib.companion import latex
+from ruinlib.companion.cli import main
+from ruinlib.companion.edition import find_commit
+from ruinlib.companion.execute import BuildError
+
+REPOSITORY = "https://github.com/owner/name"
+
+
+def build(source, output, *options):
+    return main(["build", "--source", str(source), "--output", str(output), *options])
+
+
+def read(path):
+    return path.read_text("utf-8")
+
+
+def snapshot(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+@pytest.fixture
+def source(make_book, tmp_path):
+    return make_book(tmp_path / "source")
+
+
+@pytest.fixture(scope="module")
+def site(make_book, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("toy")
+    assert build(make_book(folder / "source"), folder) == 0
+    return folder / "html"
+
+
+def test_results_are_collected_and_their_anchors_exist(site):
+    results = json.loads(read(site / "results.json"))
+    assert {r["href"]: r["verdict"] for r in results} == {
+        "book/toy.html#toy-theorem-1.10": "checked",
+        "book/toy.html#toy-remark-1": "corrected",
+        "book/toy.html#toy-remark-2": "corrected",
+        "book/toy.html#toy-table-1": "refuted",
+    }
+    page = read(site / "book/toy.html")
+    for result in results:
+        assert page.count(f'id="{result["id"]}"') == 1
+        assert f"ruinlib-{result['id']}" in page  # its BibTeX key
+    assert re.search(r'id="toy-theorem-1\.10">(</?span[^>]*>)*<h2>The bound', page)
+
+
+def test_the_chapter_has_its_verdicts_and_the_papers_numbers(site):
+    page = read(site / "book/toy.html")
+    assert "What we found" in page
+    assert re.search(r"Theorem\s+1\.10 \(decay\)", re.sub("<.*?>", "", page))
+    assert "Fig. " not in page
+    assert "output stderr" not in page
+
+
+def test_errata_come_gravest_first(site):
+    found = re.findall(r"<h2>Toy \(2000\), (.*?)<", read(site / "book/errata.html"))
+    assert found == ["Table 1", "Remark 2", "Remark 1"]
+
+
+def test_downloads(site):
+    (csv,) = site.glob("_downloads/*/toy-thirds.csv")
+    assert read(csv) == f"x\n{1 / 3}\n"
+    (figure,) = site.glob("_downloads/*/toy-axes.pdf")
+    assert figure.read_bytes().startswith(b"%PDF")
+    assert 'alt="Axes: &quot;empty&quot;"' in read(site / "book/toy.html")
+    assert read(site / "_sources/book/toy.ipynb") == read(site.parent / "source/book/toy.ipynb")
+
+
+def test_without_a_repository_nothing_links_to_one(site):
+    assert not re.search(r'href="https?:', read(site / "book/toy.html"))
+    assert "url=book/index.html" in read(site / "index.html")
+
+
+def test_a_second_build_follows_the_sources_and_spares_other_files(site, source, tmp_path):
+    again = shutil.copytree(site, tmp_path / "html")
+    mine = [tmp_path / "notes.txt", again / "CNAME"]
+    for path in mine:
+        path.write_text("mine")
+    (source / "book/index.md").write_text("# Front\n\nSecond edition.\n")
+    toc = source / "_toc.yml"
+    toc.write_text(read(toc).replace("- file: book/reference/cite\n", ""))
+    options = ["--repository", REPOSITORY + ".git", "--url", "https://example.org/book/"]
+    assert build(source, tmp_path, *options) == 0
+
+    assert "Second edition" in read(again / "book/index.html")
+    assert not (again / "book/reference/cite.html").exists()
+    assert [read(path) for path in mine] == ["mine", "mine"]
+    assert (again / "results.json").read_bytes() == (site / "results.json").read_bytes()
+    for link in [
+        "https://colab.research.google.com/github/owner/name/blob/main/book/toy.ipynb",
+        "https://mybinder.org/v2/gh/owner/name/main?urlpath=lab/tree/book/toy.ipynb",
+        f"{REPOSITORY}/blob/main/book/toy.ipynb",
+        f"git+{REPOSITORY}",
+        "https://example.org/book/book/toy.html#toy-table-1",
+    ]:
+        assert link in read(again / "book/toy.html")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"code": "1 / 0"}, r"(?s)book/toy.ipynb failed in cell 3.*ZeroDivisionError"),
+        ({"code": "import warnings; warnings.warn('hm')"}, "toy.ipynb gave a warning in cell 3"),
+        ({"code": "pass", "tags": []}, 'toy.ipynb must have exactly one cell tagged "parameters"'),
+        ({"code": "pass"}, "Missing results: toy-theorem-1.10, toy-remark-1"),
+    ],
+)
+def test_a_bad_notebook_leaves_the_last_book(site, source, write_notebook, capsys, change, message):
+    before = snapshot(site)
+    write_notebook(source, **change)
+    assert build(source, site.parent) == 1
+    assert re.search(message, capsys.readouterr().err)
+    assert snapshot(site) == before
+
+
+def test_a_broken_link_leaves_the_last_book(site, source, capsys):
+    before = snapshot(site)
+    (source / "book/index.md").write_text("# Front\n\n[Gone](#nowhere)\n")
+    assert build(source, site.parent) == 1
+    assert re.search(r"book/index.md:3.*nowhere", capsys.readouterr().err)
+    assert snapshot(site) == before
+
+
+def test_someone_elses_html_folder_is_refused(source, tmp_path, capsys):
+    (tmp_path / "html").mkdir()
+    (tmp_path / "html/index.html").write_text("mine")
+    assert build(source, tmp_path) == 1
+    assert "not this book" in capsys.readouterr().err
+    assert read(tmp_path / "html/index.html") == "mine"
+
+
+@pytest.mark.parametrize(
+    "option", ["--jobs=0", "--repository=owner/name", "--source=absent", "--output=book/out"]
+)
+def test_a_bad_option_is_named(source, tmp_path, capsys, monkeypatch, option):
+    monkeypatch.chdir(source)
+    assert build(source, tmp_path, option) == 1
+    assert option.partition("=")[0] in capsys.readouterr().err
+
+
+def test_without_latex_the_packages_are_named(source, tmp_path, capsys, monkeypatch):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert build(source, tmp_path, "--pdf") == 1
+    assert "apt-get install texlive-xetex latexmk" in capsys.readouterr().err
+
+
+def test_the_pdf_has_cards_tables_figures_and_greek(source, tmp_path):
+    try:
+        latex.require()
+    except BuildError as error:
+        pytest.skip(str(error))
+    if not shutil.which("pdftotext"):
+        pytest.skip("pdftotext, from poppler-utils, is needed to read the PDF")
+    assert build(source, tmp_path, "--pdf") == 0
+    text = subprocess.check_output(["pdftotext", tmp_path / "html/ruinlib.pdf", "-"]).decode()
+    for words in ["paper on ψ", "β", "(7)", "Shown by", "One third.", "0.3333", "Surplus axis"]:
+        assert words in text
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
+def test_the_commit_is_named_with_any_local_changes(source):
+    assert find_commit(source) == ""
+    git = ["git", "-C", source, "-c", "user.name=Test", "-c", "user.email=test@example.org"]
+    for command in (["init"], ["add", "."], ["commit", "--no-gpg-sign", "-m", "Start"]):
+        subprocess.run([*git, *command], check=True, capture_output=True)
+    head = subprocess.check_output([*git, "rev-parse", "HEAD"], text=True)[:12]
+    assert find_commit(source) == head
+    (source / "book/index.md").write_text("# Changed\n")
+    assert find_commit(source) == f"{head} with local changes"

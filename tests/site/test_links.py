@@ -1,0 +1,57 @@
+import json
+from functools import cache
+from urllib.parse import unquote, urlsplit
+
+from bs4 import BeautifulSoup
+
+
+@cache
+def parse(path):
+    return BeautifulSoup(path.read_text("utf-8"), "html.parser")
+
+
+@cache
+def anchors(path):
+    return {element["id"]: element for element in parse(path).select("[id]")}
+
+
+def test_no_link_or_anchor_is_broken(site, name):
+    page, broken = site / f"{name}.html", []
+    for element in parse(page).select("[href], [src]"):
+        link = urlsplit(element.get("href", element.get("src")))
+        if not link.scheme:
+            target = (page.parent / unquote(link.path)).resolve() if link.path else page
+            if not target.is_file() or (link.fragment and link.fragment not in anchors(target)):
+                broken.append(link.geturl())
+    assert broken == []
+
+
+def test_figures_and_tables_have_their_downloads(site, name):
+    page = parse(site / f"{name}.html")
+    assert page.select(".cell_output img") == []
+    for exhibit in page.select("figure.plot, table[id^='table-']"):
+        assert exhibit.select_one("a.download")["href"].endswith((".pdf", ".csv"))
+
+
+def test_each_href_opens_the_section_that_holds_its_card(site):
+    results = json.loads((site / "results.json").read_text("utf-8"))
+    assert len(results) == 70
+    astray = []
+    for result in results:
+        path, anchor = result["href"].split("#")
+        assert anchor == result["id"]
+        element = anchors(site / path)[anchor]
+        holder = element.parent if element.name == "span" else element
+        titles = [title.text for title in holder.select(".result > .admonition-title")]
+        if f"{result['title']} {result['verdict']}" not in titles:
+            astray.append(anchor)
+    assert astray == []
+
+
+def test_a_downloaded_notebook_is_plain_and_has_its_parameters(site):
+    notebooks = list(site.glob("_sources/**/*.ipynb"))
+    assert notebooks
+    for path in notebooks:
+        cells = json.loads(path.read_text("utf-8"))["cells"]
+        assert sum("parameters" in cell["metadata"].get("tags", []) for cell in cells) == 1
+        assert "/exhibits/" not in path.read_text("utf-8")
