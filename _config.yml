@@ -33,6 +33,7 @@ sphinx:
   config:
     project: ruinlib
     language: en
+    today_fmt: "%d %B %Y"
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_use_param: false

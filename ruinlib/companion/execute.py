@@ -62,7 +62,7 @@ def _run(path: Path) -> tuple[Any, float]:
                 progress_bar=False,
                 execution_timeout=CELL_TIMEOUT,
                 resources={"metadata": {"path": folder}},
-                extra_arguments=["--log-level=ERROR", "--HistoryManager.enabled=False"],
+                extra_arguments=["--log-level=CRITICAL", "--HistoryManager.enabled=False"],
             )
         except papermill.PapermillExecutionError as error:
             trace = re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(error.traceback))

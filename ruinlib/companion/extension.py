@@ -11,7 +11,7 @@ from sphinx.config import Config
 from sphinx_proof.proof_type import PROOF_TYPES
 
 #: About how many characters fit across a printed table.
-LINE = 85
+LINE = 105
 
 
 def setup(app: Sphinx) -> dict[str, bool]:
@@ -24,6 +24,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("doctree-read", _keep_dots)
     app.connect("doctree-read", _allow_tags)
     app.connect("doctree-resolved", _fit_print)
+    app.connect("html-page-context", _drop_thebe, priority=900)
     return {"parallel_read_safe": True}
 
 
@@ -62,6 +63,12 @@ def _allow_tags(app: Sphinx, document: nodes.document) -> None:
             node["nowrap"] = True
 
 
+def _drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], _: Any) -> None:
+    """Leave out the scripts for live code, which the book does not use and which load twice."""
+    scripts = context["script_files"]
+    scripts[:] = [s for s in scripts if "thebe" not in f"{s.filename}{s.attributes}".lower()]
+
+
 def _fit_print(app: Sphinx, document: nodes.document, name: str) -> None:
     """For LaTeX, drop download links, and let wide tables wrap and long ones break."""
     if app.builder.format != "latex":
@@ -71,11 +78,12 @@ def _fit_print(app: Sphinx, document: nodes.document, name: str) -> None:
             node.parent.remove(node)
     for table in document.findall(nodes.table):
         rows = [[_length(cell) for cell in row] for row in table.findall(nodes.row)]
-        widths = [max(column) + 3 for column in zip(*rows, strict=False)]
+        widths = [max(column) + 5 for column in zip(*rows, strict=False)]
         if sum(widths) > LINE:
             table["classes"].append("colwidths-given")
+            cap = max(c for c in range(LINE) if sum(min(w, c) for w in widths) <= LINE)
             for column, width in zip(table.findall(nodes.colspec), widths, strict=False):
-                column["colwidth"] = round(min(width, 7 + 3.5 * width**0.5))
+                column["colwidth"] = min(width, cap)
         if not isinstance(table.parent, nodes.Admonition):
             table["classes"].append("longtable")
 
