@@ -1,0 +1,93 @@
+"""Small numerical tools that the laws and the solvers share."""
+
+import math
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import legendre
+from scipy import linalg
+
+from ruinlib._inputs import Array
+
+EPS = float(np.finfo(float).eps)
+#: Amounts that agree to this relative precision are the same amount: 0.1 + 0.2 lands on 0.3.
+TIE = 1e-12
+
+
+@cache
+def gauss(count: int) -> tuple[Array, Array, Array]:
+    """Return Gauss-Legendre nodes and weights, and the matrix from values to coefficients."""
+    nodes, weights = legendre.leggauss(count)
+    return nodes, weights, np.linalg.inv(legendre.legvander(nodes, count - 1))
+
+
+def ranges(starts: Array, stops: Array) -> tuple[Array, Array]:
+    """Concatenate the ranges starts[i]:stops[i]; return each entry's i, and the entries."""
+    counts = np.maximum(stops - starts, 0)
+    owner = np.repeat(np.arange(len(counts)), counts)
+    return owner, np.arange(len(owner)) + (starts - np.cumsum(counts) + counts)[owner]
+
+
+def split(lows: Array, highs: Array, edges: Array) -> tuple[Array, Array, Array, Array]:
+    """Cut intervals at `edges`; return each piece's interval, its cell, and its two ends."""
+    first = np.maximum(np.searchsorted(edges, lows, "right") - 1, 0)
+    last = np.minimum(np.searchsorted(edges, highs, "left"), len(edges) - 1)
+    owner, cell = ranges(first, np.where(highs > lows, last, 0))
+    starts = np.maximum(lows[owner], edges[cell])
+    return owner, cell, starts, np.minimum(highs[owner], edges[cell + 1])
+
+
+def snap(ratio: Array) -> Array:
+    """Move numbers that are whole, up to rounding, onto the whole number."""
+    nearest = np.rint(ratio)
+    return np.where(abs(ratio - nearest) <= TIE * np.maximum(abs(nearest), 1), nearest, ratio)
+
+
+def log_mean_exp(exponents: Array, weights: Array) -> float:
+    """Return log Σ w exp(e) for weights that sum to 1, without overflow or cancellation."""
+    exponents, weights = exponents[weights > 0], weights[weights > 0]
+    logs = exponents + np.log(weights)
+    result = logs.max() + math.log(np.exp(logs - logs.max()).sum())
+    if abs(result) > 0.5:
+        return float(result)
+    excess = np.where(
+        exponents < 1, weights * np.expm1(np.minimum(exponents, 1)), np.exp(logs) - weights
+    )
+    return math.log1p(excess.sum())
+
+
+def flow(rows: Array, generator: Array, times: Array) -> Array:
+    """Return rows @ expm(generator * t) for each t >= 0; one row serves every t.
+
+    Each t is split into its binary digits and a short Taylor step, so that thousands of times
+    cost a few matrix products, and defective generators (Erlang laws) need no special care.
+    """
+    unit = 0.25 / np.abs(generator).sum(axis=1).max()
+    rest, digits = np.modf(times / unit)
+    step = generator * unit
+    result = start = np.broadcast_to(rows, (len(times), len(generator)))
+    for order in range(12, 0, -1):
+        result = start + (result @ step) * (rest / order)[:, None]
+    # Squaring expm(step) - I, not expm(step), keeps slow phases accurate beside fast ones.
+    size = len(step)
+    change = linalg.expm(np.block([[step, step], [np.zeros((size, 2 * size))]]))[:size, size:]
+    power = np.eye(size) + change
+    while digits.any():
+        if not power.any():
+            result[digits > 0] = 0
+            break
+        digits, odd = np.divmod(digits, 2)
+        result = np.where(odd[:, None] > 0, result @ power, result)
+        change = 2 * change + change @ change
+        power = np.eye(size) + change if np.abs(power).max() > 0.1 else power @ power
+    return result
+
+
+def matrix_exponential_curve(row: Array, generator: Array, column: Array, times: Array) -> Array:
+    """Return row @ expm(generator * t) @ column for each t >= 0."""
+    rates, vectors = np.linalg.eig(generator)
+    if np.linalg.cond(vectors) < 50:
+        weights = (row @ vectors) * np.linalg.solve(vectors, column)
+        return (weights @ np.exp(np.multiply.outer(rates, times))).real
+    pieces = np.array_split(times, 1 + times.size * len(row) // 2**18)
+    return np.concatenate([flow(row, generator, piece) @ column for piece in pieces])

@@ -1,0 +1,139 @@
+"""Laws on finitely many points: constants, lattices and samples."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinlib._inputs import Array, numbers
+from ruinlib._numerics import log_mean_exp, ranges
+from ruinlib.laws.base import Law, Nodes
+
+
+class Empirical(Law):
+    """The law that puts its mass on the given values.
+
+    Parameters
+    ----------
+    values
+        A sample, or the possible values.
+    weights
+        Their probabilities or counts. By default all values weigh the same.
+
+    Examples
+    --------
+    >>> claims = rl.Empirical([1, 1, 2, 8])
+    >>> claims.mean(), float(claims.sf(1))
+    (3.0, 0.5)
+    """
+
+    def __init__(self, values: ArrayLike, weights: ArrayLike | None = None) -> None:
+        points = numbers(values, "values")
+        if points.ndim != 1 or not points.size:
+            raise ValueError(f"values must be a non-empty vector, but has shape {points.shape}")
+        masses = np.ones(len(points)) if weights is None else numbers(weights, "weights", 0)
+        if masses.shape != points.shape or not masses.any():
+            raise ValueError("weights must have one entry for each value, and not all be zero")
+        self._values, position = np.unique(points[masses > 0], return_inverse=True)
+        self._masses = np.bincount(position, masses[masses > 0]) / masses.sum()
+        if len(self._values) <= 256:
+            self._key = (self._values.tobytes(), self._masses.tobytes())
+
+    @cached_property
+    def _tails(self) -> Array:
+        """The mass at and above each value, then 0."""
+        tails = np.append(np.cumsum(self._masses[::-1], dtype=np.longdouble)[::-1], 0)
+        return (tails / tails[0]).astype(float)
+
+    def mean(self) -> float:
+        return float(self._values @ self._masses)
+
+    def support(self) -> tuple[float, float]:
+        return float(self._values[0]), float(self._values[-1])
+
+    def sf(self, x: ArrayLike) -> Array:
+        return self._tails[np.searchsorted(self._values, np.asarray(x), "right")]
+
+    def stop_loss(self, x: ArrayLike) -> Array:
+        layers = np.diff(self._values) * self._tails[1:-1]
+        at_values = np.append(np.cumsum(layers[::-1], dtype=np.longdouble)[::-1], 0).astype(float)
+        above = np.minimum(np.searchsorted(self._values, np.asarray(x)), len(self._values) - 1)
+        return at_values[above] + np.maximum(self._values[above] - x, 0) * self._tails[above]
+
+    def mgf_limit(self) -> float:
+        return math.inf
+
+    def log_mgf(self, r: float) -> float:
+        if len(self._values) == 1:
+            return r * float(self._values[0])
+        return log_mean_exp(r * self._values, self._masses)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        if len(self._values) == 1:
+            return np.full(size, self._values[0])
+        return self._values[np.searchsorted(-self._tails[1:], -rng.random(size))]
+
+    def _scaled(self, factor: float) -> Law:
+        return Empirical(self._values * factor, self._masses)
+
+    def _capped(self, limit: float) -> Law:
+        return Empirical(np.minimum(self._values, limit), self._masses)
+
+    def _tilted(self, r: float) -> Law:
+        logs = r * self._values + np.log(self._masses)
+        return Empirical(self._values, np.exp(logs - logs.max()))
+
+    def _nodes(self, lows: Array, highs: Array) -> Iterator[Nodes]:
+        starts, stops = (np.searchsorted(self._values, ends, "right") for ends in (lows, highs))
+        batch = np.cumsum(np.maximum(stops - starts, 0)) // 2**17
+        for group in np.split(np.arange(len(lows)), np.flatnonzero(np.diff(batch)) + 1):
+            owner, atom = ranges(starts[group], stops[group])
+            yield group[owner], self._values[atom, None], self._masses[atom, None]
+
+    def _atoms(self) -> tuple[Array, Array]:
+        return self._values, self._masses
+
+    def _phases(self) -> tuple[Array, Array] | None:
+        return None if self._values.any() else (np.empty(0), np.empty((0, 0)))
+
+    def __repr__(self) -> str:
+        if len(self._values) == 1:
+            return f"{self._values[0]:g}"
+        return f"Empirical({len(self._values):,} values, mean {self.mean():.4g})"
+
+
+class Enumerated(Empirical):
+    """An unbounded discrete law, listed until its probabilities underflow."""
+
+    def __init__(self, values: Array, weights: Array, limit: float, name: str) -> None:
+        super().__init__(values, weights)
+        self._limit, self._name = limit, name
+
+    def support(self) -> tuple[float, float]:
+        return float(self._values[0]), math.inf
+
+    def mgf_limit(self) -> float:
+        return self._limit
+
+    def log_mgf(self, r: float) -> float:
+        listed = super().log_mgf(r)
+        last = r * self._values[-1] + math.log(self._masses[-1])
+        if r >= self._limit:
+            return math.inf
+        if last < listed - 36:
+            return listed
+        # The unlisted terms matter. Their ratios are taken to lie below the larger of the last
+        # ratio and the limiting one, which errs upwards, the safe side for every bound.
+        step = self._values[-1] - self._values[-2]
+        ratio = r * step + max(math.log(self._masses[-1] / self._masses[-2]), -self._limit * step)
+        rest = last + ratio - math.log(-math.expm1(ratio)) if ratio < 0 else math.inf
+        return float(np.logaddexp(listed, rest))
+
+    def _scaled(self, factor: float) -> Law:
+        name = f"{factor:g} × {self._name}"
+        return Enumerated(self._values * factor, self._masses, self._limit / factor, name)
+
+    def __repr__(self) -> str:
+        return self._name

@@ -1,0 +1,122 @@
+"""Finite mixtures: the one way in which atoms and densities combine."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinlib._inputs import Array, is_sequence, items, probabilities
+from ruinlib._numerics import log_mean_exp
+from ruinlib.laws.base import Law, Nodes
+from ruinlib.laws.empirical import Empirical
+
+
+class Mixture(Law):
+    """The law that is `laws[k]` with probability `weights[k]`.
+
+    Parameters
+    ----------
+    laws
+        Numbers, SciPy distributions or other laws.
+    weights
+        Probabilities that sum to 1.
+
+    Examples
+    --------
+    >>> rl.Mixture([0, stats.expon(scale=10)], [0.75, 0.25]).mean()
+    2.5
+    """
+
+    def __init__(self, laws: Sequence[Any], weights: ArrayLike) -> None:
+        from ruinlib.laws.adapters import as_law  # The adapters build mixtures in their turn.
+
+        if not is_sequence(laws):
+            raise TypeError("laws must be a list of laws, with one weight for each")
+        shares = probabilities(weights, "weights", len(laws)).tolist()
+        parts = [
+            (share * weight, part)
+            for share, law in zip(shares, items(laws), strict=True)
+            for weight, part in as_law(law, "each of laws")._parts()
+            if share > 0
+        ]
+        atomic = [(weight, part) for weight, part in parts if type(part) is Empirical]
+        if len(atomic) > 1:
+            values = np.concatenate([part._atoms()[0] for _, part in atomic])
+            masses = np.concatenate([weight * part._atoms()[1] for weight, part in atomic])
+            parts = [pair for pair in parts if type(pair[1]) is not Empirical]
+            parts.append((float(masses.sum()), Empirical(values, masses)))
+        self._components = parts
+        self._weights = np.array([weight for weight, _ in parts])
+        self._key = tuple(parts)
+
+    def mean(self) -> float:
+        return sum(weight * part.mean() for weight, part in self._components)
+
+    def support(self) -> tuple[float, float]:
+        lows, highs = zip(*(part.support() for _, part in self._components), strict=True)
+        return min(lows), max(highs)
+
+    def sf(self, x: ArrayLike) -> Array:
+        return np.sum([weight * part.sf(x) for weight, part in self._components], axis=0)
+
+    def stop_loss(self, x: ArrayLike) -> Array:
+        return np.sum([weight * part.stop_loss(x) for weight, part in self._components], axis=0)
+
+    def mgf_limit(self) -> float:
+        return min(part.mgf_limit() for _, part in self._components)
+
+    def log_mgf(self, r: float) -> float:
+        logs = [part.log_mgf(r) for _, part in self._components]
+        return math.inf if math.inf in logs else log_mean_exp(np.array(logs), self._weights)
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        choice = np.searchsorted(np.cumsum(self._weights)[:-1], rng.random(size))
+        values = np.empty(size)
+        for k, (_, part) in enumerate(self._components):
+            chosen = np.flatnonzero(choice == k)
+            values[chosen] = part.sample(rng, len(chosen))
+        return values
+
+    def _scaled(self, factor: float) -> Law:
+        return Mixture([part._scaled(factor) for _, part in self._components], self._weights)
+
+    def _capped(self, limit: float) -> Law:
+        return Mixture([part._capped(limit) for _, part in self._components], self._weights)
+
+    def _tilted(self, r: float) -> Law:
+        logs = np.array([part.log_mgf(r) for _, part in self._components])
+        weights = self._weights * np.exp(logs - logs.max())
+        return Mixture([part._tilted(r) for _, part in self._components], weights / weights.sum())
+
+    def _nodes(self, lows: Array, highs: Array) -> Iterator[Nodes]:
+        for weight, part in self._components:
+            for owner, values, weights in part._nodes(lows, highs):
+                yield owner, values, weight * weights
+
+    def _parts(self) -> list[tuple[float, Law]]:
+        return self._components
+
+    def _atoms(self) -> tuple[Array, Array]:
+        values = [part._atoms()[0] for _, part in self._components]
+        masses = [weight * part._atoms()[1] for weight, part in self._components]
+        return np.concatenate(values), np.concatenate(masses)
+
+    def _phases(self) -> tuple[Array, Array] | None:
+        blocks = [(w, phases) for w, part in self._components if (phases := part._phases())]
+        if len(blocks) < len(self._components):
+            return None
+        alpha = np.concatenate([weight * start for weight, (start, _) in blocks])
+        generator, at = np.zeros((len(alpha), len(alpha))), 0
+        for _, (start, block) in blocks:
+            generator[at : at + len(start), at : at + len(start)] = block
+            at += len(start)
+        return alpha, generator
+
+    def _size(self) -> float:
+        return sum(weight * part._size() for weight, part in self._components)
+
+    def __repr__(self) -> str:
+        parts = [f"{weight:.4g}: {part!r}" for weight, part in self._components]
+        return f"Mixture({', '.join(parts[:4])}{', …' * (len(parts) > 4)})"
