@@ -1,0 +1,52 @@
+"""Compute an insurer's probability of ruin, with its error.
+
+>>> model = rl.cramer_lundberg(claims=stats.lognorm(1.0), rate=50, loading=0.2)
+>>> rl.ruin_probability(model, [0, 10, 50]).value.round(5)
+array([0.83333, 0.3..., 0.0...])
+"""
+
+from ruinlib import bounds
+from ruinlib.adjustment import adjustment_coefficient, adjustment_vector
+from ruinlib.capital import required_capital
+from ruinlib.constructors import (
+    cramer_lundberg,
+    discrete_time,
+    inhomogeneous,
+    markov_cash_flows,
+    markov_interest,
+    regime_switching,
+    sparre_andersen,
+)
+from ruinlib.estimate import AccuracyError, Estimate
+from ruinlib.laws import Empirical, Law, Mixture, PhaseType
+from ruinlib.models import Model
+from ruinlib.operators import RiskOperator
+from ruinlib.questions import ruin_probability
+from ruinlib.simulation import sample_paths, simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AccuracyError",
+    "Empirical",
+    "Estimate",
+    "Law",
+    "Mixture",
+    "Model",
+    "PhaseType",
+    "RiskOperator",
+    "adjustment_coefficient",
+    "adjustment_vector",
+    "bounds",
+    "cramer_lundberg",
+    "discrete_time",
+    "inhomogeneous",
+    "markov_cash_flows",
+    "markov_interest",
+    "regime_switching",
+    "required_capital",
+    "ruin_probability",
+    "sample_paths",
+    "simulate",
+    "sparre_andersen",
+]

@@ -1,0 +1,43 @@
+"""What a bound returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from ruinlib._display import Tabular
+from ruinlib._inputs import Array
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bound(Tabular):
+    """An inequality's value on a model. It converts with `float` and `numpy.asarray`.
+
+    Attributes
+    ----------
+    name
+        The inequality, and where it comes from.
+    u, value
+        The initial surplus, and the bound in the same shape. It may exceed 1.
+    constants
+        The theorem's constants, as worked out for this model.
+    side
+        ``"upper"`` or ``"lower"``.
+    caveat
+        What was only tried and not proven, such as a supremum over a finite range; else empty.
+    """
+
+    name: str
+    u: Array
+    value: Array
+    constants: Mapping[str, Any] = field(default_factory=dict)
+    side: Literal["upper", "lower"] = "upper"
+    caveat: str = ""
+
+    def _table(self) -> tuple[str, list[str], list[list[str]], str]:
+        pairs = zip(np.ravel(self.u), np.ravel(self.value), strict=True)
+        numbers = [f"{k} = {v:.6g}" for k, v in self.constants.items() if np.ndim(v) == 0]
+        note = "; ".join(filter(None, [", ".join(numbers), self.caveat]))
+        rows = [[f"{u:g}", f"{value:.6g}"] for u, value in pairs]
+        return self.name, ["u", f"{self.side} bound"], rows, note

@@ -1,0 +1,189 @@
+"""The stages on a uniform grid, where paying and collecting are convolutions.
+
+With the surplus rounded down at every stage, the result at node k bounds ψ(kh) from above,
+because ψ decreases; rounded up, it bounds ψ from below. With centred rounding it stands for the
+mean of ψ over the cell from kh to (k + 1)h.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import fft, signal
+from scipy.sparse.linalg import LinearOperator, gmres
+
+from ruinlib._inputs import Array
+from ruinlib._numerics import snap
+from ruinlib.solvers.rounding import Rounding, rounded_tail
+from ruinlib.solvers.steps import Stage, Step
+
+_OPPOSITE: dict[Rounding, Rounding] = {"down": "up", "centre": "centre", "up": "down"}
+Map = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A grid of `cells` nodes, `step` apart, on which the surplus is rounded one way.
+
+    A surplus that leaves at the top is safe or, with `clamp`, is put back on the last node.
+    Convolutions see f(x) exp(tilt x), so that the FFT's rounding shrinks along with ψ.
+    """
+
+    step: float
+    cells: int
+    rounding: Rounding
+    tilt: float = 0.0
+    clamp: bool = False
+    discount: complex = 0.0
+    _known: dict[Stage, tuple[Array, Array, Map]] = field(default_factory=dict, init=False)
+
+    @property
+    def weights(self) -> Array:
+        return np.exp(self.tilt * self.step * np.arange(self.cells))
+
+    def act(self, stage: Stage, values: Array, penalty: float = 1.0) -> Array:
+        """Apply a stage to functions on the grid, one to a row."""
+        _, tail, apply = self._prepare(stage)
+        if stage.kind == "pay":
+            return apply(values) + penalty * tail
+        if stage.kind == "collect" and self.clamp:
+            return apply(values) + values[:, -1:] * tail[::-1]
+        return apply(values)
+
+    def _prepare(self, stage: Stage) -> tuple[Array, Array, Map]:
+        """Return a stage's tilted kernel, its rounded tail, and its linear map."""
+        if stage not in self._known:
+            if len(self._known) * self.cells > 2**23:
+                self._known.clear()
+            grows = stage.kind == "grow"
+            self._known[stage] = (
+                (np.ones(1), np.ones(1), self._growth(stage)) if grows else self._shift(stage)
+            )
+        return self._known[stage]
+
+    def _shift(self, stage: Stage) -> tuple[Array, Array, Map]:
+        paying, cells, weights = stage.kind == "pay", self.cells, self.weights
+        rounding = _OPPOSITE[self.rounding] if paying else self.rounding
+        tail = np.zeros(cells)
+        if stage.factor:
+            tail = rounded_tail(stage.law, self.step / stage.factor, cells, rounding)
+        masses = -np.diff(tail, prepend=1)
+        if self.discount and not paying:
+            masses = masses * np.exp(-self.discount * self.step / stage.factor * np.arange(cells))
+        kernel = masses * weights if paying else masses / weights
+        places = np.flatnonzero(abs(kernel) > 1e-24)
+        kernel = kernel[: places.max(initial=0) + 1]
+        order = 1 if paying else -1  # Collecting is paying with the grid reversed.
+
+        def few(values: Array) -> Array:
+            result = np.zeros(values.shape, np.result_type(values, masses))
+            for k in places:
+                result[:, ::order][:, k:] += masses[k] * values[:, ::order][:, : cells - k]
+            return result
+
+        if len(places) <= 8:
+            return kernel, tail, few
+        forward, backward = self._transforms()
+        size = fft.next_fast_len(cells + len(kernel), real=True)
+        spectrum = forward(kernel, size)
+
+        def many(values: Array) -> Array:
+            product = forward((values * weights)[:, ::order], size) * spectrum
+            return backward(product, size)[:, :cells][:, ::order] / weights
+
+        return kernel, tail, many
+
+    def _transforms(self) -> tuple[Callable[..., Array], Callable[..., Array]]:
+        return (fft.fft, fft.ifft) if self.discount else (fft.rfft, fft.irfft)
+
+    def _reader(self, places: Array, count: int) -> Map:
+        """Return the map that reads `count` values at fractional places, rounding as the grid does."""
+        places = snap(places.clip(max=count))
+        if self.rounding == "centre":
+            left = np.floor(places).astype(int).clip(0, count - 2)
+            right_share, inside = places - left, places <= count - 0.5
+            return lambda f: (f[:, left] + right_share * (f[:, left + 1] - f[:, left])) * inside
+        index = (np.floor if self.rounding == "down" else np.ceil)(places).astype(int)
+        inside, index = (index < count) | self.clamp, index.clip(0, count - 1)
+        return lambda f: f[:, index] * inside
+
+    def _growth(self, stage: Stage) -> Map:
+        """Return the map of interest: a few rescalings, or a convolution in log surplus."""
+        half = 0.5 * (self.rounding == "centre")
+        x = np.arange(self.cells) + half
+        rates, masses = stage.law._rule()
+        if len(rates) <= 16:
+            readers = [self._reader(x * (1 + rate) - half, self.cells) for rate in rates]
+            return lambda f: sum(mass * read(f) for mass, read in zip(masses, readers, strict=True))  # type: ignore[return-value]
+        spacing, span = 4 / self.cells, math.log(2 * self.cells + 2)
+        low, high = (
+            np.log(np.clip(1 + end, math.exp(-span), math.exp(span))) for end in stage.law.support()
+        )
+        jumps = np.arange(math.floor(low / spacing) - 1, math.ceil(high / spacing) + 2)
+        above = stage.law.sf(
+            np.expm1((jumps[:-1] + {"down": 1, "centre": 0.5, "up": 0}[self.rounding]) * spacing)
+        )
+        kernel = -np.diff(above, prepend=1, append=0)
+        count = math.ceil(span / spacing) + 2
+        logs = np.arange(jumps[0], jumps[-1] + count) * spacing
+        to_log = self._reader(np.exp(logs) / 2 - half, self.cells)
+        from_log = self._reader(np.log(2 * x.clip(0.5)) / spacing, count)
+
+        def grow(values: Array) -> Array:
+            result = from_log(
+                signal.fftconvolve(to_log(values), kernel[None, ::-1], "valid", axes=1)
+            )
+            if not half:
+                result[:, 0] = values[:, 0]
+            return result
+
+        return grow
+
+    def solve(self, step: Step, source: Array, accuracy: float) -> tuple[Array, Array, float]:
+        """Solve f = source + ℓf by GMRES; return f, its residual, and a gauge of its tilted error."""
+        weights, shape = self.weights, source.shape
+        precondition = self._preconditioner(step)
+
+        def residual(f: Array) -> Array:
+            return f - step.apply(f[step.targets], lambda stage, v: self.act(stage, v, 0.0))
+
+        def matvec(x: Array) -> Array:
+            return precondition(residual(x.reshape(shape) / weights) * weights).ravel()
+
+        right = precondition(source * weights).ravel()
+        operator = LinearOperator((source.size,) * 2, matvec, dtype=right.dtype)
+        restart = int(np.clip(4e7 // source.size, 10, 150))
+        rounds = int(np.clip(3e8 // (source.size * restart), 2, 8))
+        x, _ = gmres(operator, right, rtol=accuracy, restart=restart, maxiter=rounds)
+        f = x.reshape(shape) / weights
+        left = source - residual(f)
+        return f, left, float(abs(precondition(left * weights)).max())
+
+    def _preconditioner(self, step: Step) -> Map:
+        """Invert the step on a circle instead of a half-line, with interest left out."""
+        states, size = len(step.sources), fft.next_fast_len(self.cells, real=True)
+        forward, backward = self._transforms()
+        symbols = {}
+        for stage in {stage for chain in step.chains for stage in chain}:
+            if stage.kind == "grow":
+                if stage.law._size() * self.cells * self.step > max(m.income for m in step.moves):
+                    return lambda f: f
+                symbols[stage] = np.ones(1)
+            else:
+                kernel = self._prepare(stage)[0]
+                paying = stage.kind == "pay"
+                symbols[stage] = (
+                    forward(kernel, size) if paying else forward(kernel.conj(), size).conj()
+                )
+        if states**2 * size > 2**24:
+            return lambda f: f
+        matrix = np.zeros((max(map(len, symbols.values())), states, states), complex)
+        for move, chain in zip(step.moves, step.chains, strict=True):
+            matrix[:, move.source, move.target] -= move.probability * math.prod(
+                symbols[s] for s in chain
+            )
+        matrix += np.eye(states)
+        matrix += np.eye(states) * (abs(np.linalg.eigvals(matrix[1])).min() / 4 + 1e-9)
+        inverse = (np.linalg.inv(matrix) if states > 1 else 1 / matrix).transpose(1, 2, 0).copy()
+        return lambda f: backward((inverse * forward(f, size)).sum(axis=1), size)[:, : self.cells]

@@ -1,0 +1,126 @@
+"""One step of the model, backwards, as a product of simple stages.
+
+If f is what a surplus is worth after a step, then before it the surplus is worth E f(U'). That
+expectation is taken in three stages, innermost first: pay the claim, collect the premium, grow
+by interest. Each solver says how a stage acts on its own representation of f.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ruinlib._inputs import Array
+from ruinlib.laws import Law
+from ruinlib.models import ZERO, Model, Move, Moves
+
+
+class Stage(NamedTuple):
+    """A random amount, `factor` times a draw from `law`, and what is done with it."""
+
+    kind: Literal["pay", "collect", "grow"]
+    law: Law
+    factor: float = 1.0
+
+
+Chain = tuple[Stage, ...]
+#: Applies a stage to functions, one to a row.
+Action = Callable[[Stage, Array], Array]
+
+
+def stages(move: Move, timing: str) -> Chain:
+    """Return a move's stages, innermost first."""
+    pay, collect = Stage("pay", move.claim), Stage("collect", move.wait, move.premium)
+    if move.interest == ZERO:
+        return pay, collect
+    grow = Stage("grow", move.interest)
+    return (pay, collect, grow) if timing == "end" else (pay, grow, collect)
+
+
+class Step:
+    """Maps functions by target state to functions by source state.
+
+    The chain's mixing is put between whichever stages leave the least work, so s regimes with
+    laws by state cost s stage actions, and not s².
+    """
+
+    def __init__(self, moves: Moves, timing: str) -> None:
+        self.moves = moves
+        self.chains = [stages(move, timing) for move in moves]
+        self.sources = sorted({move.source for move in moves})
+        self.targets = sorted({move.target for move in moves})
+        self._inner, self._outer, links = min(map(self._cut, (1, 2, 3)), key=self._cost)
+        self._mix = np.zeros((len(self._outer), len(self._inner)))
+        self._mix[tuple(np.transpose(links))] = [move.probability for move in moves]
+
+    def _cut(self, depth: int) -> tuple[dict, dict, list[tuple[int, int]]]:
+        inner: dict[tuple[Chain, int], int] = {}
+        outer: dict[tuple[Chain, int], int] = {}
+        links = [
+            (
+                outer.setdefault((chain[depth:], move.source), len(outer)),
+                inner.setdefault((chain[:depth], move.target), len(inner)),
+            )
+            for move, chain in zip(self.moves, self.chains, strict=True)
+        ]
+        return inner, outer, links
+
+    @staticmethod
+    def _cost(cut: tuple) -> int:
+        return sum(len(chain) for nodes in cut[:2] for chain, _ in nodes)
+
+    @property
+    def work(self) -> int:
+        """The number of stage actions in one application."""
+        return self._cost((self._inner, self._outer))
+
+    def apply(self, values: Array, act: Action) -> Array:
+        """Return the step's expectation of `values`, which has a row for each of `targets`."""
+        rows = np.searchsorted(self.targets, [target for _, target in self._inner])
+        mixed = self._mix @ _through([chain for chain, _ in self._inner], values[rows], act)
+        ends = _through([chain for chain, _ in self._outer], mixed, act)
+        if len(ends) == 1:
+            return ends
+        return np.equal.outer(self.sources, [source for _, source in self._outer]) @ ends
+
+
+def _through(chains: list[Chain], rows: Array, act: Action) -> Array:
+    """Pass each row through its own chain of stages, in batches."""
+    batches = defaultdict(list)
+    for row, chain in enumerate(chains):
+        batches[chain].append(row)
+    results = []
+    for chain, members in batches.items():
+        batch = rows[members] if len(batches) > 1 else rows
+        for stage in chain:
+            batch = act(stage, batch)
+        results.append(batch)
+    if len(results) == 1:
+        return results[0]
+    return np.concatenate(results)[np.argsort(np.concatenate(list(batches.values())))]
+
+
+def schedule(model: Model, states: Iterable[int], first: int, last: int) -> list[Step]:
+    """Return steps `first` to `last`, with only the moves that can be reached from `states`."""
+    known: dict[tuple[frozenset[int], int], Step] = {}
+    steps, active = [], frozenset(states)
+    for k in range(first, last + 1):
+        key = (active, 0 if model.homogeneous else k)
+        if key not in known:
+            known[key] = Step(tuple(m for m in model.moves(k) if m.source in active), model.timing)
+        steps.append(known[key])
+        active = frozenset(known[key].targets)
+    return steps
+
+
+def plan(model: Model, states: Iterable[int], first: int, horizon: int | None) -> list[Step]:
+    """Return the steps up to the horizon or, if there is none, the one step that repeats."""
+    if horizon is None:
+        return [Step(model.moves(), model.timing)]
+    return schedule(model, states, first, horizon)
+
+
+def distinct_moves(steps: list[Step]) -> list[Move]:
+    """Return every move that occurs in the steps, once."""
+    return list(dict.fromkeys(move for step in dict.fromkeys(steps) for move in step.moves))
