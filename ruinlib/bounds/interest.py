@@ -1,0 +1,184 @@
+"""Upper bounds that gain from interest (Diasparra and Romera, 2009).
+
+The claims X and the waits T are i.i.d., and the interest I >= 0 follows a chain. With R0 the
+adjustment coefficient without interest, and E_i the expectation from state i:
+
+    inductive     ψ(u, i) <= β E_i exp(-R0 u (1 + I)),    1/β = inf_t E[exp(R0 (X - t)) | X > t]
+    martingale    ψ(u, i) <= exp(-R1 u),    R1 = min_i ρ_i,    E_i exp(ρ_i (X - cT) / (1 + I)) = 1
+
+If the claims are new worse than used in convex order (NWUC), then 1/β = E exp(R0 X). For a
+retention b, pass ``model.reinsure(retention=b, loading=θ)``.
+"""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinlib._inputs import Array
+from ruinlib._numerics import TIE, log_mean_exp
+from ruinlib.adjustment import adjustment_coefficient, log_mgf, positive_root
+from ruinlib.bounds._hypotheses import (
+    no_negative_interest,
+    repeating_laws,
+    require,
+    root_exists,
+    surplus,
+)
+from ruinlib.bounds._overshoot import is_nwuc, least_overshoot
+from ruinlib.bounds.result import Bound
+from ruinlib.laws import Law
+from ruinlib.models import Model, Move
+
+
+def inductive(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
+    """Return β E exp(-R0 u (1 + I)), Theorem 1 of Diasparra and Romera.
+
+    I is the next interest rate, and β is worked out for any light-tailed law of the claims.
+
+    Parameters
+    ----------
+    model
+        Claims, waits and premium must be the same in every state, and interest never negative.
+    u, state
+        The initial surplus and state, as for `ruinlib.ruin_probability`.
+
+    Examples
+    --------
+    >>> model = rl.cramer_lundberg(claims=stats.gamma(2), premium=3)
+    >>> bound = rl.bounds.inductive(model, 10)
+    >>> round(bound.constants["beta"], 4), round(float(bound), 4)
+    (0.7676, 0.0751)
+    """
+    u, (step, r) = surplus(u), _renewal(model)
+    least, caveat = least_overshoot(step.claim, r)
+    value = _discounted(model, state, r * u) / least
+    name = "inductive bound (Diasparra and Romera, Theorem 1)"
+    return Bound(name, u, value, {"R0": r, "beta": 1 / least}, caveat=caveat)
+
+
+def inductive_nwuc(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
+    """Return the inductive bound with β = 1 / E exp(R0 X), Corollary 1 of Diasparra and Romera.
+
+    The arguments are those of `inductive`. The claims must also be new worse than used in convex
+    order (NWUC), as every mixture of exponential laws is. This is tested on a grid.
+
+    Examples
+    --------
+    >>> model = rl.markov_interest(
+    ...     rates=[0.08], transition=[[1]], claims=stats.expon(0, 2), waits=stats.expon(), premium=4
+    ... )
+    >>> round(float(rl.bounds.inductive_nwuc(model, 1)), 4)
+    0.3817
+    """
+    u, (step, r) = surplus(u), _renewal(model)
+    mgf = step.claim.mgf(r)
+    # The second test is the consequence that the bound rests on, searched more finely.
+    require(
+        is_nwuc(step.claim) and least_overshoot(step.claim, r)[0] >= mgf * (1 - 1e-9),
+        f"claims that are NWUC, but {step.claim!r} is not; `inductive` takes any light tail",
+    )
+    name = "inductive bound for NWUC claims (Diasparra and Romera, Corollary 1)"
+    value, caveat = _discounted(model, state, r * u) / mgf, "NWUC was tested on a grid"
+    return Bound(name, u, value, {"R0": r, "beta": 1 / mgf}, caveat=caveat)
+
+
+def martingale(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
+    """Return exp(-R1 u), Theorem 2 of Diasparra and Romera.
+
+    The arguments are those of `inductive`, but the bound is the same for every `state`. The
+    constant ``rho`` holds each state's root, and R1 is the least of them.
+
+    Examples
+    --------
+    >>> model = rl.markov_interest(
+    ...     rates=[0.08], transition=[[1]], claims=stats.expon(0, 2), waits=stats.expon(), premium=4
+    ... )
+    >>> round(rl.bounds.martingale(model, 1).constants["R1"], 12)  # 1.08 times R0
+    0.27
+    """
+    u, (step, r) = surplus(u), _renewal(model)
+    if state is not None:
+        model.index(state)
+    rows = [tuple(_next_interest(model, i).items()) for i in range(model.states)]
+    with root_exists():
+        roots = {row: _discounted_root(step, dict(row), r) for row in set(rows)}
+    least = min(roots.values())
+    constants = {"R0": r, "R1": least, "rho": np.array([roots[row] for row in rows])}
+    name = "martingale bound (Diasparra and Romera, Theorem 2)"
+    return Bound(name, u, np.exp(-least * u), constants)
+
+
+def no_reinsurance_loading(model: Model) -> float:
+    """Return the reinsurer's loading from which no quota share raises the adjustment coefficient.
+
+    With Poisson arrivals this is E[X exp(R0 X)] / E X - 1, condition (15) of Diasparra and Romera.
+    Other waits are allowed too. Interest is left out, as it is from R0: with interest, a dearer
+    treaty can still lower the probability of ruin.
+
+    Examples
+    --------
+    >>> model = rl.cramer_lundberg(claims=stats.expon(scale=2), premium=4)
+    >>> round(rl.bounds.no_reinsurance_loading(model), 12)
+    3.0
+    """
+    step, r = _renewal(model)
+    require(step.wait.mean() < math.inf, "waits with a finite mean, to price the treaty")
+    # One step's cumulant at R0 is convex in the retention, so its slope at 1 decides.
+    claims = step.claim._tilted(r).mean() / step.claim.mean()
+    waits = step.wait._tilted(-r * step.premium).mean() / step.wait.mean()
+    return claims / waits - 1
+
+
+def _renewal(model: Model) -> tuple[Move, float]:
+    """Check the hypotheses; return the step that all moves share, without interest, and R0."""
+    repeating_laws(model)
+    no_negative_interest(model)
+    moves = model.moves()
+    first = min(moves, key=lambda move: move.premium)
+    for name, same in {
+        "law of the claims": all(move.claim == first.claim for move in moves),
+        "law of the waits": all(move.wait == first.wait for move in moves),
+        "premium": all(move.premium <= first.premium * (1 + TIE) for move in moves),
+    }.items():
+        require(same, f"the same {name} in every state, but this model's changes with the state")
+    step = Move(0, 0, 1.0, first.claim, first.wait, first.premium)
+    with root_exists():
+        return step, adjustment_coefficient(Model(model.name, (step,)))
+
+
+def _next_interest(model: Model, state: int) -> dict[Law, float]:
+    """Return the laws that the next interest rate can have, with their probabilities."""
+    chances: dict[Law, float] = defaultdict(float)
+    for move in model.moves():
+        if move.source == state:
+            chances[move.interest] += move.probability
+    return chances
+
+
+def _growth(chances: dict[Law, float], finest: float) -> tuple[Array, Array]:
+    """Return a rule for 1 + I that resolves a width of `finest` above the lowest rate."""
+    rules = [law._rule(law.support()[0] + finest * 4.0 ** np.arange(30)) for law in chances]
+    weights = [chance * rule[1] for chance, rule in zip(chances.values(), rules, strict=True)]
+    return 1 + np.concatenate([rule[0] for rule in rules]), np.concatenate(weights)
+
+
+def _discounted(model: Model, state: Any, exponent: Array) -> Array:
+    """Return E exp(-exponent (1 + I)) for the next interest rate I."""
+    rule = _growth(_next_interest(model, model.index(state)), 1 / exponent.max(initial=1))
+    return sum(weight * np.exp(-exponent * growth) for growth, weight in zip(*rule, strict=True))
+
+
+def _discounted_root(step: Move, chances: dict[Law, float], guess: float) -> float:
+    """Return the ρ > 0 with E exp(ρ (X - cT) / (1 + I)) = 1."""
+    lowest = 1 + min(law.support()[0] for law in chances)
+    limit = lowest * step.claim.mgf_limit()
+
+    def cumulant(r: float) -> float:
+        growth, weights = _growth(chances, lowest * min(1 - r / limit, 8 * guess / r))
+        logs = np.array([log_mgf(step, r / factor) for factor in growth.tolist()])
+        return math.inf if logs.max() == math.inf else log_mean_exp(logs, weights)
+
+    return positive_root(cumulant, limit, guess * lowest)
