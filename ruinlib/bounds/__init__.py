@@ -2,6 +2,16 @@
 
 from ruinlib.bounds._hypotheses import HypothesisError
 from ruinlib.bounds.cash_flows import premium_at_end, premium_at_start
+from ruinlib.bounds.interest import inductive, inductive_nwuc, martingale, no_reinsurance_loading
 from ruinlib.bounds.result import Bound
 
-__all__ = ["Bound", "HypothesisError", "premium_at_end", "premium_at_start"]
+__all__ = [
+    "Bound",
+    "HypothesisError",
+    "inductive",
+    "inductive_nwuc",
+    "martingale",
+    "no_reinsurance_loading",
+    "premium_at_end",
+    "premium_at_start",
+]
