@@ -1,70 +1,151 @@
-"""How far a claim X overshoots a level t, given that it exceeds it.
+"""The constants of the two-sided bound: the extremes of a ratio that measures the overshoot.
 
-The transform g(t) = E[exp(r (X - t)) | X > t] is at least 1. It jumps up at each atom, so its
-infimum may be a limit from the left, or the limit at infinity.
+With Z = X - cT the loss of a step from one state,
+
+    A(u) = 1 / E[exp(r (Z - u)) | Z > u],        for the u >= 0 with P(Z > u) > 0.
+
+Two facts guide the search. E[exp(rZ) | Z > u] never falls, so between a and b
+
+    A(b) exp(-r (b - a)) <= A(u) <= A(a) exp(r (b - a)),
+
+which shows the cells that may hide an extreme. And if the mgf of Z ends at β, then 1 - r/β lies
+between the lower and the upper limit of A at infinity; for a bounded Z, A tends to 1 at its end.
 """
 
 import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ruinlib._inputs import Array
+from ruinlib._numerics import TIE, log_mean_exp
 from ruinlib.laws import Law
+from ruinlib.laws.continuous import Continuous
+from ruinlib.models import ZERO, Move, money_unit
 
-#: Tails are followed down to this probability.
-_DEPTH = 1e-100
+Function = Callable[[Array], Array]
 
-
-def least_overshoot(law: Law, r: float) -> tuple[float, str]:
-    """Return the infimum of g over t >= 0, for r inside the mgf's domain, and a caveat."""
-    if law.mgf_limit() == math.inf:
-        return 1.0, ""  # A bounded or very light tail: the overshoot dwindles to nothing.
-    far, levels = _far_limit(law, r), _levels(law, _DEPTH)
-    for _ in range(6):
-        logs = _log_transform(law, r, levels, far)
-        padded = np.pad(logs, 1, constant_values=np.inf)
-        dips = np.flatnonzero((logs <= padded[:-2]) & (logs <= padded[2:]))
-        dips = dips[np.argsort(logs[dips])[:8]]
-        sides = levels[np.clip([dips - 1, dips + 1], 0, len(levels) - 1)]
-        levels = np.union1d(levels, np.linspace(*sides, 22))
-    caveat = f"the infimum in β was sought on a grid, to a tail of {_DEPTH:g}, and at infinity"
-    return max(math.exp(min(logs.min(), math.log(far))), 1.0), caveat
+#: The search ends where P(Z > u) has fallen to this share of P(Z > 0).
+FAR_TAIL = 1e-30
+#: The extremes are moved outwards by this share, to cover the error of quadrature.
+_MARGIN = 1e-9
 
 
-def is_nwuc(law: Law) -> bool:
-    """Test on a grid that E(X - x - y)+ >= P(X > y) E(X - x)+ for all x, y >= 0."""
-    if law.mgf_limit() == math.inf:
-        return False  # The inequality keeps the tail above an exponential one.
-    levels = _levels(law, math.sqrt(_DEPTH))
-    levels = levels[:: 1 + len(levels) // 200]
-    used = law.stop_loss(np.add.outer(levels, levels))
-    return bool((used >= np.outer(law.sf(levels), law.stop_loss(levels)) * (1 - 1e-9)).all())
+def extreme_ratio(moves: Sequence[Move], r: float, sign: int) -> float:
+    """Return the supremum (`sign` 1) or the infimum (`sign` -1) of A over one state's moves."""
+    moves = [m for m in moves if m.claim.support()[1] > m.premium * m.wait.support()[0]]
+    if not moves:
+        return float(sign < 0)
+    if any(move.claim.log_mgf(r) == math.inf for move in moves):
+        return 0.0
+    pairs = [
+        (move.probability * a * b, claim, wait._scaled(move.premium) if move.premium else ZERO)
+        for move in moves
+        for a, claim in move.claim._parts()
+        for b, wait in move.wait._parts()
+    ]
+    best = max(sign * limit for limit in _limits([claim for _, claim, _ in pairs], r))
+    if best < 1:
+        terms = [(weight, _tails(claim, income, r)) for weight, claim, income in pairs]
+        grid = _grid(pairs, money_unit(moves))
+        best = max(best, _search(lambda u: sum(w * f(u) for w, f in terms), grid, r, sign))
+    return min(sign * best * (1 + sign * _MARGIN), 1.0)
 
 
-def _levels(law: Law, depth: float) -> Array:
-    """Return 0, and a point just below each atom and each node that resolves the density."""
-    levels = np.union1d(0.0, np.nextafter(law._rule()[0], 0))
-    return levels[law.sf(levels) > depth * law.sf(0.0)]
+def _limits(claims: list[Law], r: float) -> list[float]:
+    """Return the limits of A at the far end; a lattice makes it a sawtooth there."""
+    rate = min(claim.mgf_limit() for claim in claims)
+    limits = [1 - r / rate]
+    for claim in claims:
+        if claim.mgf_limit() == rate < math.inf and len(atoms := claim._atoms()[0]) > 1:
+            span = atoms[-1] - atoms[-2]
+            top = math.expm1((r - rate) * span) / math.expm1(-rate * span)
+            limits += [top, top * math.exp(-r * span)]
+    return limits
 
 
-def _far_limit(law: Law, r: float) -> float:
-    """Return the lower limit of g at infinity, where the overshoot is exponential or geometric."""
-    rate = law.mgf_limit()
-    slowest = [part._atoms()[0] for _, part in law._parts() if part.mgf_limit() == rate]
-    if span := max(atoms[-1] - atoms[-2] if atoms.size else 0.0 for atoms in slowest):
-        return math.expm1(-rate * span) / math.expm1((r - rate) * span)
-    return rate / (rate - r)
+def _excess(claim: Law, r: float) -> Function:
+    """Return x -> E[exp(r (X - x)); X > x], counting what lies beyond the tabulated law."""
+    tilted = claim._table.reweighted(math.inf, r) if isinstance(claim, Continuous) else None
+    values, weights = claim._rule(tilted.edges if tilted else ())
+    total, tail = claim.log_mgf(r), (tilted or claim._tilted(r)).sf
+    beyond = -math.expm1(log_mean_exp(r * values, weights) - total)
+    beyond *= beyond > 1e-10 and claim.support()[1] == math.inf
+    return lambda x: np.exp(total - r * x + np.log((1 - beyond) * tail(x) + beyond))
 
 
-def _log_transform(law: Law, r: float, levels: Array, far: float) -> Array:
-    """Return log g at increasing levels, by summing E[exp(rX); X > t] from the far end."""
-    layers, tails = np.zeros(len(levels) - 1), law.sf(levels)
-    for owner, x, weights in law._nodes(levels[:-1], levels[1:]):
-        terms = np.exp(r * x + np.log(weights.clip(1e-320)))
-        layers += np.bincount(owner, terms.sum(axis=1), len(layers))
-    # Past the last level g is taken at its limit, unless the whole mgf shows that to be wrong.
-    mgf = law.mgf(r)
-    missing = mgf - (1 - tails[0]) - layers.sum()
-    rest = far * math.exp(r * levels[-1] + math.log(tails[-1]))
-    rest = min(max(rest, missing - 1e-12 * mgf), max(missing, 0) + 1e-12 * mgf)
-    return np.log(np.cumsum(np.append(layers, rest)[::-1])[::-1] / tails) - r * levels
+def _tails(claim: Law, income: Law, r: float) -> Function:
+    """Return u -> P(Z > u) and E[exp(r (Z - u)); Z > u], for laws that are not mixtures."""
+    excess = _excess(claim, r)
+    if not isinstance(income, Continuous):
+        amounts, masses = income._atoms()
+        return lambda u: np.array([f(u[:, None] + amounts) @ masses for f in (claim.sf, excess)])
+    table = income._table
+    last = table.edges[min(np.searchsorted(-table.tails, -1e-17), len(table.edges) - 1)]
+    if isinstance(claim, Continuous):
+        edges = np.concatenate([[-np.inf], claim._table.edges, [np.inf]])
+
+        def by_income(u: Array) -> Array:
+            cuts = np.minimum(edges - u[:, None], last)
+            owner, y, weights = table.nodes(cuts[:, :-1].ravel(), cuts[:, 1:].ravel())
+            owner //= len(edges) - 1
+            sums = ((f(u[owner, None] + y) * weights).sum(axis=1) for f in (claim.sf, excess))
+            return np.array([np.bincount(owner, part, len(u)) for part in sums])
+
+        return by_income
+    (sizes, chances), discount = claim._atoms(), income.log_mgf(-r)
+    tilted = table.reweighted(math.inf, -r)
+
+    def by_claim(u: Array) -> Array:
+        room = sizes - u[:, None]
+        plain, weighted = 1 - table.sf(room), 1 - tilted.sf(room)
+        weighted = np.exp(r * room + discount + np.log(weighted * chances)).sum(axis=1)
+        unlisted = excess(sizes[-1:]) * np.exp(r * room[:, -1] + discount)
+        return np.array([plain @ chances, weighted + np.nan_to_num(unlisted)])
+
+    return by_claim
+
+
+def _landmarks(law: Law) -> Array:
+    """Return the start of a density, or the atoms, thinned to a few hundred."""
+    atoms = law._atoms()[0]
+    atoms = atoms[law.sf(atoms) > FAR_TAIL**2] if law.support()[1] == math.inf else atoms
+    return np.concatenate([atoms[:: -1 - len(atoms) // 256], law.support()])
+
+
+def _grid(pairs: list[tuple[float, Law, Law]], unit: float) -> Array:
+    """Return points spread over the range of each part of Z, and on both sides of its jumps."""
+    points = [np.zeros(1)]
+    for _, claim, income in pairs:
+        ends = claim._table.edges if isinstance(claim, Continuous) else claim._atoms()[0]
+        shift = income.support()[0]
+        far = ends[np.argmax(claim.sf(ends) <= FAR_TAIL * claim.sf(shift))] - shift
+        points.append(far * np.linspace(0, 1, 33) ** 2)
+        jumps = np.subtract.outer(_landmarks(claim), _landmarks(income)).ravel()
+        jumps = np.unique(jumps[(jumps >= -TIE * unit) & (jumps <= far)])
+        jumps = jumps[:: -1 - len(jumps) // 512]
+        points += [jumps + side * 10 * TIE * (jumps + shift + unit) for side in (-1, 1)]
+    return np.unique(np.concatenate(points).clip(0))
+
+
+def _search(tails: Function, u: Array, r: float, sign: int) -> float:
+    """Return the largest sign * A, halving the cells beside it and those that may hide more."""
+
+    def evaluate(points: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.hstack([tails(points[k : k + 16]) for k in range(0, len(points), 16)])
+
+    plain, weighted = evaluate(u)
+    kept = (plain > FAR_TAIL * plain[0]) & (weighted > 0)
+    if not kept.any():  # A loss is too rare for floating point; 0 <= A <= 1 is all that is known.
+        return float(sign > 0)
+    u, values = u[kept], sign * plain[kept] / weighted[kept]
+    for _ in range(24 if len(u) > 1 else 0):
+        growth = np.exp((sign * r * np.diff(u)).clip(max=700))
+        room = (values[:-1] if sign > 0 else values[1:]) * growth
+        beside = np.clip(values.argmax() + np.array([-1, 0]), 0, len(u) - 2)
+        cells = np.union1d(beside, np.argsort(room)[-4:])
+        middles = (u[cells] + u[cells + 1]) / 2
+        ratios = np.divide(*evaluate(middles))
+        u, values = np.insert(u, cells + 1, middles), np.insert(values, cells + 1, sign * ratios)
+    return float(values.max())

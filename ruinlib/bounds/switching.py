@@ -1,0 +1,179 @@
+"""Exponential bounds for a model whose laws are switched by a Markov chain.
+
+With Z = X - cT the loss of one step, K(r) is the matrix of p_ij E exp(rZ). Its row sums are
+M^i(r), the largest is M*(r), and r_* and r^* are the least and the greatest root of M^i(r) = 1.
+Each bound is a multiple of exp(-ru) that one step of the model cannot raise, or cannot lower.
+Equation numbers are those of Gajek and Rudź (2020).
+
+Interest that is never negative only adds to a solvent surplus (Diasparra and Romera, Lemma 1).
+So the upper bounds accept it, and leave it out; the lower bound needs a model without it.
+"""
+
+from functools import lru_cache
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse import csgraph
+
+from ruinlib._inputs import whole
+from ruinlib.adjustment import adjustment_coefficient, adjustment_vector, mgf_matrix, perron_vector
+from ruinlib.bounds._exponents import least_bound, least_root, log_row_sums, mgf_limit
+from ruinlib.bounds._hypotheses import (
+    no_interest,
+    no_negative_interest,
+    repeating_laws,
+    require,
+    root_exists,
+    surplus,
+)
+from ruinlib.bounds._overshoot import extreme_ratio
+from ruinlib.bounds.result import Bound
+from ruinlib.chains import by_move
+from ruinlib.models import Model, money_unit
+
+
+def lundberg(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
+    """Bound the ruin probability by exp(-r_* u), from every state: inequality (21).
+
+    Parameters
+    ----------
+    model
+        Laws that repeat, light-tailed claims, a net profit in every state and no negative
+        interest. Otherwise `HypothesisError` is raised.
+    u
+        The initial surplus: a number or an array.
+    state
+        The initial state. This bound is the same for all, so it may be left out.
+
+    Examples
+    --------
+    >>> model = rl.cramer_lundberg(claims=stats.expon(), loading=0.25)
+    >>> rl.bounds.lundberg(model, [0, 10]).value.round(6)
+    array([1.      , 0.135335])
+    """
+    r, u = least_root(model), surplus(u)
+    if state is not None:
+        model.index(state)
+    return Bound("Lundberg's bound", u[()], np.exp(-r * u), {"r": r})
+
+
+def infimum(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
+    """Bound the ruin probability by the least exp(-ru) M^i(r) over r <= r_*: inequality (20).
+
+    The hypotheses are those of `lundberg`. The constant ``"r"`` is the best r for each u.
+
+    Examples
+    --------
+    >>> model = rl.discrete_time(claims=stats.expon(), premium=2)
+    >>> round(float(rl.bounds.infimum(model, 0)), 6)  # 2/e, at r = 1/2
+    0.735759
+    """
+    root, u, i = least_root(model), surplus(u), model.index(state)
+    value, r = least_bound(lambda r: log_row_sums(model, r)[i], 0, root, u)
+    return Bound("Infimum bound (Gajek and Rudź 2020, (20))", u[()], value, {"r_*": root, "r": r})
+
+
+def finite_horizon(model: Model, u: ArrayLike, *, horizon: int, state: Any = None) -> Bound:
+    """Bound the probability of ruin within `horizon` steps: the Gerber-type inequality (23).
+
+    It is the least exp(-ru) M^i(r) M*(r)^(horizon - 1) over r >= r_*. The hypotheses are those
+    of `lundberg`. The constant ``"r"`` is the best r for each u.
+
+    Examples
+    --------
+    >>> model = rl.discrete_time(claims=stats.expon(), premium=2)
+    >>> round(float(rl.bounds.finite_horizon(model, 8, horizon=1)), 6)  # 10 exp(-9), at r = 0.9
+    0.001234
+    """
+    root, u, i = least_root(model), surplus(u), model.index(state)
+    later = whole(horizon, "horizon", 1) - 1
+
+    def cumulant(r: float) -> float:
+        logs = log_row_sums(model, r)
+        return logs[i] + (later and later * logs.max())
+
+    own = [m.claim.mgf_limit() for m in model.moves() if m.source == i]
+    end = min(mgf_limit(model) if later else min(own), root + 1e4 / money_unit(model.moves()))
+    value, r = least_bound(cumulant, root, end, u)
+    constants = {"r_*": root, "r": r, "horizon": later + 1}
+    return Bound("Finite-horizon bound (Gajek and Rudź 2020, (23))", u[()], value, constants)
+
+
+def two_sided(
+    model: Model, u: ArrayLike, *, side: Literal["upper", "lower"] = "upper", state: Any = None
+) -> Bound:
+    """Bound the ruin probability by A^* exp(-r_* u) above or A_* exp(-r^* u) below: Theorem 3.5.
+
+    A^* is the supremum of 1 / E[exp(r (Z - u)) | Z > u] over the states and u >= 0 at r = r_*,
+    and A_* its infimum at r = r^*. They are the constant ``"A"``. The bound is the same for every
+    state. The upper side has the hypotheses of `lundberg`; the lower side also needs a root in
+    every state, and no interest. For an unbounded lattice claim, A may err on the safe side.
+
+    Examples
+    --------
+    >>> model = rl.cramer_lundberg(claims=stats.gamma(2), loading=0.25)
+    >>> [round(float(rl.bounds.two_sided(model, 0, side=s)), 4) for s in ("lower", "upper")]
+    [0.8, 0.8632]
+    """
+    if side not in ("upper", "lower"):
+        raise ValueError(f'side must be "upper" or "lower", not {side!r}')
+    repeating_laws(model)
+    u = surplus(u)
+    if state is not None:
+        model.index(state)
+    factor, r = _two_sided_constants(model, side)
+    caveat = "A comes from a search over u and the limit at infinity, which is no proof"
+    name = f"Two-sided bound, {side} (Gajek and Rudź 2020, Theorem 3.5)"
+    constants = {"A": factor, "r": r}
+    return Bound(name, u[()], factor * np.exp(-r * u), constants, side, caveat * (0 < factor < 1))
+
+
+@lru_cache(maxsize=16)
+def _two_sided_constants(model: Model, side: str) -> tuple[float, float]:
+    if side == "lower":
+        no_interest(model)
+    r, sign = least_root(model), 1
+    if side == "lower":
+        with root_exists():
+            r, sign = float(adjustment_vector(model).max()), -1
+    rows = ([move for move in model.moves() if move.source == i] for i in range(model.states))
+    return float(sign * max(sign * extreme_ratio(row, r, sign) for row in rows)), r
+
+
+def perron(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
+    """Bound the ruin probability by exp(-ru) v_i / min v, where K(r) v = v and v is positive.
+
+    This is Lundberg's inequality for Markov additive processes. Its r is `adjustment_coefficient`,
+    the exact rate of decay without interest, and a state may lose money if the chain profits in
+    the long run. States that cannot be reached are left out, and are NaN in the constant ``"v"``.
+    Among the rest v must be positive, as it is whenever they all communicate.
+
+    Examples
+    --------
+    >>> model = rl.regime_switching(
+    ...     transition=[[0.9, 0.1], [0.5, 0.5]], claims=stats.expon(), premium=[2, 0.5]
+    ... )
+    >>> bool(rl.bounds.perron(model, 5, state=1).value > rl.ruin_probability(model, 5, state=1).value)
+    True
+    """
+    repeating_laws(model)
+    no_negative_interest(model)
+    u, i = surplus(u), model.index(state)
+    reached = csgraph.breadth_first_order(by_move(model) > 0, i, return_predecessors=False)
+    place = {old: new for new, old in enumerate(reached.tolist())}
+    moves = (m for m in model.moves() if m.source in place)
+    kept = tuple(m._replace(source=place[m.source], target=place[m.target]) for m in moves)
+    part = Model(model.name, kept, (len(place),))
+    with root_exists():
+        r = adjustment_coefficient(part)
+    matrix = mgf_matrix(part, r)
+    vector = perron_vector(matrix)
+    require(
+        vector.min() > 1e-12 and (matrix @ vector <= vector * (1 + 1e-9)).all(),
+        "a positive Perron vector, but an entry is zero to rounding: do all the states communicate?",
+    )
+    v = np.full(model.states, np.nan)
+    v[reached] = vector / vector.min()
+    constants = {"r": r, "factor": float(v[i]), "v": v}
+    return Bound("Perron bound", u[()], v[i] * np.exp(-r * u), constants)
