@@ -27,7 +27,7 @@ from ruinlib.bounds._hypotheses import (
     root_exists,
     surplus,
 )
-from ruinlib.bounds._overshoot import is_nwuc, least_overshoot
+from ruinlib.bounds._residual import is_nwuc, least_overshoot
 from ruinlib.bounds.result import Bound
 from ruinlib.laws import Law
 from ruinlib.models import Model, Move

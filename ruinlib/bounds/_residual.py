@@ -1,0 +1,70 @@
+"""How far a claim X overshoots a level t, given that it exceeds it.
+
+The transform g(t) = E[exp(r (X - t)) | X > t] is at least 1. It jumps up at each atom, so its
+infimum may be a limit from the left, or the limit at infinity.
+"""
+
+import math
+
+import numpy as np
+
+from ruinlib._inputs import Array
+from ruinlib.laws import Law
+
+#: Tails are followed down to this probability.
+_DEPTH = 1e-100
+
+
+def least_overshoot(law: Law, r: float) -> tuple[float, str]:
+    """Return the infimum of g over t >= 0, for r inside the mgf's domain, and a caveat."""
+    if law.mgf_limit() == math.inf:
+        return 1.0, ""  # A bounded or very light tail: the overshoot dwindles to nothing.
+    far, levels = _far_limit(law, r), _levels(law, _DEPTH)
+    for _ in range(6):
+        logs = _log_transform(law, r, levels, far)
+        padded = np.pad(logs, 1, constant_values=np.inf)
+        dips = np.flatnonzero((logs <= padded[:-2]) & (logs <= padded[2:]))
+        dips = dips[np.argsort(logs[dips])[:8]]
+        sides = levels[np.clip([dips - 1, dips + 1], 0, len(levels) - 1)]
+        levels = np.union1d(levels, np.linspace(*sides, 22))
+    caveat = f"the infimum in β was sought on a grid, to a tail of {_DEPTH:g}, and at infinity"
+    return max(math.exp(min(logs.min(), math.log(far))), 1.0), caveat
+
+
+def is_nwuc(law: Law) -> bool:
+    """Test on a grid that E(X - x - y)+ >= P(X > y) E(X - x)+ for all x, y >= 0."""
+    if law.mgf_limit() == math.inf:
+        return False  # The inequality keeps the tail above an exponential one.
+    levels = _levels(law, math.sqrt(_DEPTH))
+    levels = levels[:: 1 + len(levels) // 200]
+    used = law.stop_loss(np.add.outer(levels, levels))
+    return bool((used >= np.outer(law.sf(levels), law.stop_loss(levels)) * (1 - 1e-9)).all())
+
+
+def _levels(law: Law, depth: float) -> Array:
+    """Return 0, and a point just below each atom and each node that resolves the density."""
+    levels = np.union1d(0.0, np.nextafter(law._rule()[0], 0))
+    return levels[law.sf(levels) > depth * law.sf(0.0)]
+
+
+def _far_limit(law: Law, r: float) -> float:
+    """Return the lower limit of g at infinity, where the overshoot is exponential or geometric."""
+    rate = law.mgf_limit()
+    slowest = [part._atoms()[0] for _, part in law._parts() if part.mgf_limit() == rate]
+    if span := max(atoms[-1] - atoms[-2] if atoms.size else 0.0 for atoms in slowest):
+        return math.expm1(-rate * span) / math.expm1((r - rate) * span)
+    return rate / (rate - r)
+
+
+def _log_transform(law: Law, r: float, levels: Array, far: float) -> Array:
+    """Return log g at increasing levels, by summing E[exp(rX); X > t] from the far end."""
+    layers, tails = np.zeros(len(levels) - 1), law.sf(levels)
+    for owner, x, weights in law._nodes(levels[:-1], levels[1:]):
+        terms = np.exp(r * x + np.log(weights.clip(1e-320)))
+        layers += np.bincount(owner, terms.sum(axis=1), len(layers))
+    # Past the last level g is taken at its limit, unless the whole mgf shows that to be wrong.
+    mgf = law.mgf(r)
+    missing = mgf - (1 - tails[0]) - layers.sum()
+    rest = far * math.exp(r * levels[-1] + math.log(tails[-1]))
+    rest = min(max(rest, missing - 1e-12 * mgf), max(missing, 0) + 1e-12 * mgf)
+    return np.log(np.cumsum(np.append(layers, rest)[::-1])[::-1] / tails) - r * levels
