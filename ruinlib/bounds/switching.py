@@ -27,7 +27,7 @@ from ruinlib.bounds._hypotheses import (
     root_exists,
     surplus,
 )
-from ruinlib.bounds._overshoot import extreme_ratio
+from ruinlib.bounds._step_ratio import extreme_ratio
 from ruinlib.bounds.result import Bound
 from ruinlib.chains import by_move
 from ruinlib.models import Model, money_unit
@@ -154,7 +154,8 @@ def perron(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     >>> model = rl.regime_switching(
     ...     transition=[[0.9, 0.1], [0.5, 0.5]], claims=stats.expon(), premium=[2, 0.5]
     ... )
-    >>> bool(rl.bounds.perron(model, 5, state=1).value > rl.ruin_probability(model, 5, state=1).value)
+    >>> psi = rl.ruin_probability(model, 5, state=1)
+    >>> float(psi) < float(rl.bounds.perron(model, 5, state=1)) < 1
     True
     """
     repeating_laws(model)
@@ -171,7 +172,7 @@ def perron(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     vector = perron_vector(matrix)
     require(
         vector.min() > 1e-12 and (matrix @ vector <= vector * (1 + 1e-9)).all(),
-        "a positive Perron vector, but an entry is zero to rounding: do all the states communicate?",
+        "a positive Perron vector, but an entry is zero to rounding: do the states communicate?",
     )
     v = np.full(model.states, np.nan)
     v[reached] = vector / vector.min()
