@@ -4,14 +4,20 @@ from ruinlib.bounds._hypotheses import HypothesisError
 from ruinlib.bounds.cash_flows import premium_at_end, premium_at_start
 from ruinlib.bounds.interest import inductive, inductive_nwuc, martingale, no_reinsurance_loading
 from ruinlib.bounds.result import Bound
+from ruinlib.bounds.switching import finite_horizon, infimum, lundberg, perron, two_sided
 
 __all__ = [
     "Bound",
     "HypothesisError",
+    "finite_horizon",
     "inductive",
     "inductive_nwuc",
+    "infimum",
+    "lundberg",
     "martingale",
     "no_reinsurance_loading",
+    "perron",
     "premium_at_end",
     "premium_at_start",
+    "two_sided",
 ]
