@@ -3,6 +3,7 @@
 from ruinlib.bounds._hypotheses import HypothesisError
 from ruinlib.bounds.cash_flows import premium_at_end, premium_at_start
 from ruinlib.bounds.interest import inductive, inductive_nwuc, martingale, no_reinsurance_loading
+from ruinlib.bounds.iterates import iterate, iterate_gap, moment_gap
 from ruinlib.bounds.result import Bound
 from ruinlib.bounds.switching import finite_horizon, infimum, lundberg, perron, two_sided
 
@@ -13,8 +14,11 @@ __all__ = [
     "inductive",
     "inductive_nwuc",
     "infimum",
+    "iterate",
+    "iterate_gap",
     "lundberg",
     "martingale",
+    "moment_gap",
     "no_reinsurance_loading",
     "perron",
     "premium_at_end",
