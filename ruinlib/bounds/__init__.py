@@ -1,6 +1,7 @@
 """The papers' inequalities. Each takes any model that meets its theorem's hypotheses."""
 
 from ruinlib.bounds._hypotheses import HypothesisError
+from ruinlib.bounds.candidates import subsolution, supersolution
 from ruinlib.bounds.cash_flows import premium_at_end, premium_at_start
 from ruinlib.bounds.interest import inductive, inductive_nwuc, martingale, no_reinsurance_loading
 from ruinlib.bounds.iterates import iterate, iterate_gap, moment_gap
@@ -23,5 +24,7 @@ __all__ = [
     "perron",
     "premium_at_end",
     "premium_at_start",
+    "subsolution",
+    "supersolution",
     "two_sided",
 ]
