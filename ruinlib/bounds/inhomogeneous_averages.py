@@ -1,0 +1,164 @@
+"""Exponential bounds from averages over independent steps (Kuras, Sprindys and Šiaulys, 2020).
+
+Suppose that, averaged over the first n steps for every n ≥ b, the mean loss is at most -a, the
+gains of c or more contribute at most ε, and an exponential moment of order h is at most d.
+A second-order expansion then gives, for y = δh with δ ≤ 1/2 and n ≥ b,
+
+    log E exp(y S_n) ≤ -n y Δ,        Δ = a - ε - y d max(c²/2, 2/h²).
+
+Theorem 3 sums Chernoff's bound over n. Theorem 5 and Corollary 3 take the supremum instead.
+Every choice of h, c, b and δ with Δ ≥ 0 gives a bound; those left free are sought on a grid.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinlib._inputs import Array
+from ruinlib.bounds._averages import Grid, choices
+from ruinlib.bounds._hypotheses import require, surplus
+from ruinlib.bounds._one_sided import Loss
+from ruinlib.bounds._walk import Walk, lowest_line
+from ruinlib.bounds.result import Bound
+from ruinlib.models import Model
+
+#: The shares of the greatest δ that Theorem 3 tries: its factor is infinite at the greatest.
+_SHARES = np.append([0.125, 0.25, 0.375], 1 - 2.0 ** -np.arange(1, 12, 0.5))
+
+
+def inhomogeneous_series(
+    model: Model,
+    u: ArrayLike,
+    *,
+    state: Any = None,
+    h: float | None = None,
+    c: float | None = None,
+    b: int | None = None,
+    delta: float | None = None,
+    steps: int = 128,
+) -> Bound:
+    """Bound ψ(u) by c1 exp(-δhu), a series of Chernoff bounds (Theorem 3).
+
+    The arguments are those of `inhomogeneous_drift`, which is sharper. The constants are ``h``,
+    ``c``, ``b``, ``delta``, ``a``, ``epsilon``, ``d1``, ``d2``, ``Delta`` and ``c1``.
+
+    Examples
+    --------
+    >>> model = rl.discrete_time(claims=rl.Empirical([0, 2], [3, 1]), premium=1)
+    >>> bound = rl.bounds.inhomogeneous_series(model, 100, h=1, c=2, b=1, delta=0.1)
+    >>> round(float(bound.constants["c1"]), 2)
+    46.21
+    """
+    at, grid = (
+        surplus(u),
+        choices(Walk(model, state, steps), h, c, b, Loss.large_gain, halved=False),
+    )
+    greatest = grid.greatest_delta(delta)
+    deltas = greatest * _SHARES if delta is None else np.full(greatest.shape, delta)
+    room, d2 = grid.room(deltas), np.maximum(grid.early_mean, 1)
+    valid = (deltas > 0) & (deltas <= greatest) & (room > 0)
+    require(valid.any(), "a delta that leaves Δ above zero")
+    with np.errstate(all="ignore"):
+        decay, rise, count = deltas * grid.h * room, np.log(d2) + 1e-100, grid.b - 1
+        early = count * rise + np.log(np.expm1(-count * rise) / np.expm1(-rise))
+        logs = np.logaddexp(early, -decay * grid.b - np.log(-np.expm1(-decay)))
+        own = {"a": grid.a, "epsilon": grid.epsilon, "d1": grid.d, "d2": d2, "Delta": room}
+        own["c1"] = np.exp(logs)
+    return _best("Series bound (kss2020, Theorem 3)", at, grid, deltas, logs, valid, own)
+
+
+def inhomogeneous_drift(
+    model: Model,
+    u: ArrayLike,
+    *,
+    state: Any = None,
+    h: float | None = None,
+    c: float | None = None,
+    b: int | None = None,
+    delta: float | None = None,
+    steps: int = 128,
+) -> Bound:
+    """Bound ψ(u) by D exp(-δhu), from the average drift of independent steps (Theorem 5).
+
+    Parameters
+    ----------
+    model, u, state, steps
+        As for `inhomogeneous_mgf`.
+    h, c, b, delta
+        Fix the order of the exponential moment, the size of a large gain, the first n at which
+        the averages count, or δ ≤ 1/2. The rest are chosen for each `u` on a grid.
+
+    Returns
+    -------
+    Bound
+        Its constants, in the shape of `u`, are those four and the sharpest ``a``, ``epsilon``,
+        ``d`` and ``D`` that go with them.
+
+    Examples
+    --------
+    >>> model = rl.discrete_time(claims=rl.Empirical([0, 2], [3, 1]), premium=1)
+    >>> bound = rl.bounds.inhomogeneous_drift(model, 20, h=1, c=2)
+    >>> round(float(bound.constants["delta"]), 4), round(float(bound), 4)
+    (0.2457, 0.0073)
+    """
+    at, grid = surplus(u), choices(Walk(model, state, steps), h, c, b, Loss.large_gain, halved=True)
+    return _supremum("Drift bound (kss2020, Theorem 5)", at, grid, delta, "epsilon")
+
+
+def inhomogeneous_renewal(
+    model: Model,
+    u: ArrayLike,
+    *,
+    state: Any = None,
+    h: float | None = None,
+    c: float | None = None,
+    b: int | None = None,
+    delta: float | None = None,
+    steps: int = 128,
+) -> Bound:
+    """Bound ψ(u) by D exp(-δhu), from the drift and the long waits (Corollary 3, corrected).
+
+    The corollary is false as printed. This function has pΔ, the mean premium from long waits,
+    where the paper has Δ, their mean length.
+
+    The arguments are those of `inhomogeneous_drift`. Of the constants, ``h``, ``c``, ``b``, ``a``,
+    ``p_Delta``, ``d`` and ``D`` are the paper's H, C, B, A, pΔ, d* and D*.
+
+    Examples
+    --------
+    The paper's Example 2:
+
+    >>> claims, waits = [stats.expon(), stats.expon(0, 2)], [stats.expon(), stats.expon(0, 3)]
+    >>> model = rl.inhomogeneous(claims=claims, waits=waits, premium=1)
+    >>> bound = rl.bounds.inhomogeneous_renewal(model, 0, h=1 / 6, c=12, b=2, delta=7 / 500)
+    >>> [round(float(bound.constants[name]), 4) for name in ("a", "p_Delta", "d", "D")]
+    [0.3333, 0.1374, 1.15, 1.1]
+    """
+    at, walk = surplus(u), Walk(model, state, steps)
+    grid = choices(walk, h, c, b, Loss.large_income, halved=False)
+    return _supremum("Renewal bound (kss2020, Corollary 3, corrected)", at, grid, delta, "p_Delta")
+
+
+def _supremum(name: str, u: Array, grid: Grid, delta: float | None, epsilon: str) -> Bound:
+    """Return D exp(-δhu), where `epsilon` is the theorem's name for ε."""
+    greatest = grid.greatest_delta(delta)
+    deltas = greatest if delta is None else np.full(greatest.shape, delta)
+    valid = (deltas > 0) & (deltas <= greatest * (1 + 1e-12))
+    with np.errstate(over="ignore"):
+        own = {"a": grid.a, epsilon: grid.epsilon, "d": grid.d, "D": np.exp(grid.early_log)}
+    return _best(name, u, grid, deltas, grid.early_log, valid, own)
+
+
+def _best(
+    name: str, u: Array, grid: Grid, delta: Array, logs: Array, valid: Array, own: dict[str, Array]
+) -> Bound:
+    """Pick, for each u, the valid choice with the least exp(logs - δhu)."""
+
+    def kept(values: Array) -> Array:
+        return np.broadcast_to(values, valid.shape)[valid]
+
+    value, best = lowest_line(u, kept(delta * grid.h), kept(logs))
+    constants = {"h": grid.h, "c": grid.c, "b": grid.b, "delta": delta} | own
+    chosen = {key: kept(values)[best] for key, values in constants.items()}
+    return Bound(name, u[()], value, chosen, caveat=grid.caveat)
