@@ -3,6 +3,7 @@
 from ruinlib.bounds._hypotheses import HypothesisError
 from ruinlib.bounds.candidates import subsolution, supersolution
 from ruinlib.bounds.cash_flows import premium_at_end, premium_at_start
+from ruinlib.bounds.inhomogeneous import inhomogeneous_envelope, inhomogeneous_mgf
 from ruinlib.bounds.interest import inductive, inductive_nwuc, martingale, no_reinsurance_loading
 from ruinlib.bounds.iterates import iterate, iterate_gap, moment_gap
 from ruinlib.bounds.result import Bound
@@ -15,6 +16,8 @@ __all__ = [
     "inductive",
     "inductive_nwuc",
     "infimum",
+    "inhomogeneous_envelope",
+    "inhomogeneous_mgf",
     "iterate",
     "iterate_gap",
     "lundberg",
