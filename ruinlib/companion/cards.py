@@ -4,8 +4,8 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-#: The type of the cell output that carries a record from a notebook to the build.
-MIME = "application/vnd.ruinlib+json"
+#: The key, in the metadata of a cell's output, of the record that the build collects.
+RECORD = "ruinlib"
 #: The verdicts, mildest first, with the colour of their cards in a live notebook.
 VERDICTS = {
     "reproduced": "#009E73",
@@ -16,11 +16,11 @@ VERDICTS = {
 _LEADS = {"holds": "Holds", "agrees": "Comes out", "differs": "Misprint", "false": "False"}
 
 
-def publish(bundle: dict[str, str], record: dict[str, Any] | None = None) -> None:
+def publish(bundle: dict[str, str], record: dict[str, Any] | None = None, **hints: Any) -> None:
     """Show bundle in a notebook, with record attached for the build; elsewhere print it."""
     ipython = sys.modules.get("IPython")
     if ipython and ipython.get_ipython():
-        ipython.display.display(bundle | {MIME: record or {}}, raw=True)
+        ipython.display.display(bundle, raw=True, metadata={RECORD: record or {}} | hints)
     elif "text/markdown" in bundle:
         print(bundle["text/markdown"])
 

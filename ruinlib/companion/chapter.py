@@ -83,7 +83,8 @@ class Chapter:
         figure.set_layout_engine("none")  # the layout is settled, and is slow to repeat
         record["pdf"] = _encode(figure, format="pdf", dpi=200, metadata={"CreationDate": None})
         plt.close(figure)
-        cards.publish({"image/png": png, "text/plain": record["alt"]}, {"figure": record})
+        size = {"image/png": {"width": round(100 * figure.get_figwidth())}}
+        cards.publish({"image/png": png, "text/plain": record["alt"]}, {"figure": record}, **size)
         cards.publish({"text/markdown": record["caption"]})
 
     def quote(self, text: str, value: Any) -> None:

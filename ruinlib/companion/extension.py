@@ -84,7 +84,8 @@ def _fit_print(app: Sphinx, document: nodes.document, name: str) -> None:
             cap = max(c for c in range(LINE) if sum(min(w, c) for w in widths) <= LINE)
             for column, width in zip(table.findall(nodes.colspec), widths, strict=False):
                 column["colwidth"] = min(width, cap)
-        if not isinstance(table.parent, nodes.Admonition):
+        tall = len(rows) > 12 or sum(map(sum, rows)) > 8 * LINE
+        if tall and not isinstance(table.parent, nodes.Admonition):
             table["classes"].append("longtable")
 
 

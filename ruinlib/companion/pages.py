@@ -46,16 +46,16 @@ def _weave(root: Path, notebook: Any, results: dict[str, Any], edition: Edition)
     cells = []
     for cell in notebook.cells:
         outputs, blocks = cell.get("outputs", []), []
-        for data in (output.get("data", {}) for output in outputs):
-            match data.get(cards.MIME):
+        for output in outputs:
+            match output.get("metadata", {}).get(cards.RECORD):
                 case {"result": {"id": id}}:
                     label = "" if f"({id})=" in prose else f"({id})=\n"
                     blocks.append(label + _card(results[id], edition))
                 case {"table": table}:
                     blocks.append(_table(root, table))
                 case {"figure": figure}:
-                    blocks.append(_figure(root, figure, data["image/png"]))
-        kept = [o for o in outputs if cards.MIME not in o.get("data", {})]
+                    blocks.append(_figure(root, figure, output.data["image/png"]))
+        kept = [o for o in outputs if cards.RECORD not in o.get("metadata", {})]
         outputs[:] = [o for o in kept if o.get("name") != "stderr"]  # such as progress reports
         cell.metadata.pop("papermill", None)
         cells += [cell, *map(nbformat.v4.new_markdown_cell, blocks)]

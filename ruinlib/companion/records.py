@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from ruinlib.companion.cards import MIME, title
+from ruinlib.companion.cards import RECORD, title
 from ruinlib.companion.execute import BuildError
 
 #: The file that names the papers and lists their numbered results.
@@ -52,5 +52,5 @@ def collect(notebooks: dict[str, Any], papers: dict[str, Any]) -> list[dict[str,
 def _emitted(notebooks: dict[str, Any], kind: str) -> Iterator[tuple[str, dict[str, Any]]]:
     for page, notebook in notebooks.items():
         for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
-            if record := output.get("data", {}).get(MIME, {}).get(kind):
+            if record := output.get("metadata", {}).get(RECORD, {}).get(kind):
                 yield page, record

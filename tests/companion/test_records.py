@@ -4,7 +4,7 @@ import nbformat
 import pytest
 from nbformat import v4
 
-from ruinlib.companion.cards import MIME
+from ruinlib.companion.cards import RECORD
 from ruinlib.companion.execute import BuildError
 from ruinlib.companion.records import collect, expected_ids, read_papers
 
@@ -24,7 +24,7 @@ TABLE = {"table": {"name": "toy-bounds"}}
     ],
 )
 def test_the_ids_must_be_exactly_those_expected(records, message):
-    outputs = [v4.new_output("display_data", {MIME: record}) for record in records]
+    outputs = [v4.new_output("display_data", metadata={RECORD: record}) for record in records]
     notebook = v4.new_notebook(cells=[v4.new_code_cell(outputs=outputs)])
     with pytest.raises(BuildError, match=message):
         collect({"toy.ipynb": notebook}, PAPERS)
