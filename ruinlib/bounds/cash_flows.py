@@ -2,7 +2,7 @@
 
 Let Z be one step's loss: X - cT if the premium comes at the end of the period, X - cT(1 + I) if it
 comes at the start. If E exp(RZ) <= 1 from every state, induction on the horizon gives
-ψ(u) <= exp(-Ru). One more step of the recursion gives ψ(u) <= E exp(-RU'), with U' the next surplus:
+ψ(u) <= exp(-Ru). One more step gives ψ(u) <= E exp(-RU'), with U' the next surplus:
 
     end:    ψ(u, i) <= E exp(-Ru(1 + I)),
     start:  ψ(u, i) <= E_i exp(RX - R(u + cT)(1 + I)).
@@ -103,7 +103,7 @@ def premium_at_start(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     ...     interest=stats.expon(scale=0.05), timing="start",
     ... )
     >>> rl.bounds.premium_at_start(model, [1, 2], state=(0, 0)).value.round(4)
-    array([0.0, 0.0])
+    array([0.195 , 0.0382])
     """
     _interest(model, "start")
     require(all(np.ptp(m.wait.support()) == 0 for m in model.moves()), "periods of fixed length")
