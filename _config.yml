@@ -38,7 +38,8 @@ sphinx:
     autodoc_typehints: none
     napoleon_use_param: false
     napoleon_use_rtype: false
-    napoleon_use_ivar: false
+    napoleon_custom_sections: [[Attributes, params_style]]
+    default_role: literal
     bibtex_default_style: plain
     bibtex_reference_style: author_year
     copybutton_prompt_text: ">>> |\\.\\.\\. "

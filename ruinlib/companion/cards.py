@@ -1,5 +1,6 @@
 """Records as Markdown, which serves a live notebook, the site and the PDF alike."""
 
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -42,7 +43,7 @@ def labels(index: Iterable[Any]) -> list[str]:
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str = "") -> str:
     """Write a Markdown table; align has an "l" or "r" for each column, "l" by default."""
     rule = ["--:" if side == "r" else ":--" for side in align.ljust(len(header), "l")]
-    lines = ([" ".join(c.split()).replace("|", r"\|") for c in r] for r in [header, rule, *rows])
+    lines = (map(_escape, row) for row in [header, rule, *rows])
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
@@ -61,6 +62,13 @@ def notebook_card(record: dict[str, Any]) -> str:
     style = f"border-left: 4px solid {VERDICTS[record['verdict']]}; padding: 0.2em 1em"
     head = f"**{title(record['id'])}: {record['verdict']}**"
     return f'<div style="{style}">\n\n{head}\n\n{card_body(record)}\n\n</div>'
+
+
+def _escape(cell: str) -> str:
+    """Keep a cell on one line, and its bars from ending it."""
+    cell = " ".join(cell.split())
+    cell = re.sub(r"\$.+?\$", lambda m: m[0].replace(r"\|", r"\Vert{}"), cell)
+    return re.sub(r"\$.+?\$", lambda m: m[0].replace("|", r"\vert{}"), cell).replace("|", r"\|")
 
 
 def _numbers(rows: list[dict[str, Any]]) -> str:

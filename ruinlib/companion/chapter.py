@@ -21,7 +21,7 @@ class Chapter:
 
     Parameters
     ----------
-    key : str
+    key
         The paper's key in the bibliography, or a short name for any other notebook.
 
     Examples

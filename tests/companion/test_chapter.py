@@ -18,10 +18,10 @@ def test_a_chapter_applies_the_palette(chapter):
 
 def test_outside_a_notebook_a_table_is_printed(chapter, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    frame = pd.DataFrame({"P(A|B)": [3e-8, np.nan], "gain": [0.25, 0.5], "n": [1, 2]})
+    frame = pd.DataFrame({"$P(A|B)$ | C": [3e-8, np.nan], "gain": [0.25, 0.5], "n": [1, 2]})
     chapter.table(frame.set_index("n"), "gains", "Gains.", formats={"gain": ".0%"})
     assert capsys.readouterr().out.splitlines()[2:] == [
-        r"| n | P(A\|B) | gain |",
+        r"| n | $P(A\vert{}B)$ \| C | gain |",
         "| :-- | --: | --: |",
         "| 1 | 3.000e-8 | 25% |",
         "| 2 | – | 50% |",
