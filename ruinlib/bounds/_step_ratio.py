@@ -99,7 +99,9 @@ def _tails(claim: Law, income: Law, r: float) -> Function:
     def by_claim(u: Array) -> Array:
         room = sizes - u[:, None]
         plain, weighted = 1 - table.sf(room), 1 - tilted.sf(room)
-        weighted = np.exp(r * room + discount + np.log(weighted * chances)).sum(axis=1)
+        plain[plain < 1e-10] = 0  # Only rounding is left of such a difference.
+        weighted = np.log(weighted * (plain > 0) * chances)
+        weighted = np.exp(r * room + discount + weighted).sum(axis=1)
         unlisted = excess(sizes[-1:]) * np.exp(r * room[:, -1] + discount)
         return np.array([plain @ chances, weighted + np.nan_to_num(unlisted)])
 
@@ -107,10 +109,11 @@ def _tails(claim: Law, income: Law, r: float) -> Function:
 
 
 def _landmarks(law: Law) -> Array:
-    """Return the start of a density, or the atoms, thinned to a few hundred."""
+    """Return the finite ends of the support, and the atoms, thinned to a few hundred."""
     atoms = law._atoms()[0]
     atoms = atoms[law.sf(atoms) > FAR_TAIL**2] if law.support()[1] == math.inf else atoms
-    return np.concatenate([atoms[:: -1 - len(atoms) // 256], law.support()])
+    points = np.concatenate([atoms[:: -1 - len(atoms) // 256], law.support()])
+    return points[points < math.inf]
 
 
 def _grid(pairs: list[tuple[float, Law, Law]], unit: float) -> Array:
@@ -133,19 +136,20 @@ def _search(tails: Function, u: Array, r: float, sign: int) -> float:
 
     def evaluate(points: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.hstack([tails(points[k : k + 16]) for k in range(0, len(points), 16)])
+            batches = [tails(points[k : k + 16]) for k in range(0, len(points), 16)]
+            plain, weighted = np.hstack(batches)
+            return np.array([plain, np.where(weighted > 0, sign * plain / weighted, -1)])
 
-    plain, weighted = evaluate(u)
-    kept = (plain > FAR_TAIL * plain[0]) & (weighted > 0)
+    plain, values = evaluate(u)
+    kept = plain > FAR_TAIL * plain[0]
     if not kept.any():  # A loss is too rare for floating point; 0 <= A <= 1 is all that is known.
         return float(sign > 0)
-    u, values = u[kept], sign * plain[kept] / weighted[kept]
+    u, values = u[kept], values[kept]
     for _ in range(24 if len(u) > 1 else 0):
         growth = np.exp((sign * r * np.diff(u)).clip(max=700))
         room = (values[:-1] if sign > 0 else values[1:]) * growth
         beside = np.clip(values.argmax() + np.array([-1, 0]), 0, len(u) - 2)
         cells = np.union1d(beside, np.argsort(room)[-4:])
         middles = (u[cells] + u[cells + 1]) / 2
-        ratios = np.divide(*evaluate(middles))
-        u, values = np.insert(u, cells + 1, middles), np.insert(values, cells + 1, sign * ratios)
+        u, values = np.insert([u, values], cells + 1, [middles, evaluate(middles)[1]], axis=1)
     return float(values.max())

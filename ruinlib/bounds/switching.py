@@ -114,7 +114,7 @@ def two_sided(
     --------
     >>> model = rl.cramer_lundberg(claims=stats.gamma(2), loading=0.25)
     >>> [round(float(rl.bounds.two_sided(model, 0, side=s)), 4) for s in ("lower", "upper")]
-    [0.8, 0.8632]
+    [0.7903, 0.8633]
     """
     if side not in ("upper", "lower"):
         raise ValueError(f'side must be "upper" or "lower", not {side!r}')
