@@ -84,7 +84,7 @@ def choices(
         np.vstack([0 * rates, products])[firsts - 1].clip(0),
     )
     d, early_mean, early_log = (values[:, None, :, None] for values in by_rate)
-    b, c, h, _ = np.ix_(firsts, cuts, rates, [0])
+    b, c, h, _ = np.ix_(firsts, cuts, rates, np.zeros(1))
     a, epsilon = a.reshape(b.shape), epsilon[:, :, None, None]
     return Grid(b, c, h, a, epsilon, d, early_mean, early_log, walk.caveat)
 

@@ -117,7 +117,7 @@ def inhomogeneous_envelope(
     logs = np.array([_finite_or_inf(claimed, rate) for rate in rates])
     require(logs.min() < math.inf, "an envelope that is finite at some h")
     value, best = lowest_line(at, rates, logs)
-    for k in np.unique(best):
+    for k in np.unique(best).tolist():
         require(
             least(rates[k]) <= logs[k] + 1e-12 * (1 + abs(logs[k])),
             f"an envelope above every sum of cumulants, but at h = {rates[k]:g} it is "
