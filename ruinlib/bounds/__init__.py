@@ -3,6 +3,7 @@
 from ruinlib.bounds._hypotheses import HypothesisError
 from ruinlib.bounds.candidates import subsolution, supersolution
 from ruinlib.bounds.cash_flows import premium_at_end, premium_at_start
+from ruinlib.bounds.comparison import compare
 from ruinlib.bounds.inhomogeneous import inhomogeneous_envelope, inhomogeneous_mgf
 from ruinlib.bounds.inhomogeneous_averages import (
     inhomogeneous_drift,
@@ -17,6 +18,7 @@ from ruinlib.bounds.switching import finite_horizon, infimum, lundberg, perron, 
 __all__ = [
     "Bound",
     "HypothesisError",
+    "compare",
     "finite_horizon",
     "inductive",
     "inductive_nwuc",

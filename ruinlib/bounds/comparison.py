@@ -1,0 +1,129 @@
+"""Every bound that applies to a model, beside the ruin probability that it bounds."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ruinlib._inputs import Array, whole
+from ruinlib.bounds import cash_flows, inhomogeneous_averages, interest, switching
+from ruinlib.bounds._hypotheses import HypothesisError, require, surplus
+from ruinlib.bounds.inhomogeneous import inhomogeneous_mgf
+from ruinlib.bounds.iterates import iterate
+from ruinlib.bounds.result import Bound
+from ruinlib.estimate import AccuracyError
+from ruinlib.models import Model
+from ruinlib.questions import ruin_probability
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+#: The bounds on the ultimate ruin probability that need only a model, a surplus and a state.
+_ULTIMATE: tuple[Callable[..., Bound], ...] = (
+    switching.lundberg,
+    switching.infimum,
+    switching.two_sided,
+    switching.perron,
+    interest.inductive,
+    interest.inductive_nwuc,
+    interest.martingale,
+    cash_flows.premium_at_end,
+    cash_flows.premium_at_start,
+    inhomogeneous_mgf,
+    inhomogeneous_averages.inhomogeneous_series,
+    inhomogeneous_averages.inhomogeneous_drift,
+    inhomogeneous_averages.inhomogeneous_renewal,
+)
+
+
+def compare(
+    model: Model,
+    u: ArrayLike,
+    *,
+    state: Any = None,
+    horizon: int | None = None,
+    n: int | None = None,
+    atol: float = 0.0,
+    rtol: float = 1e-3,
+) -> "pd.DataFrame":
+    """Tabulate the ruin probability and every bound whose hypotheses the model meets.
+
+    Parameters
+    ----------
+    model, u, state
+        As for `ruinlib.ruin_probability`.
+    horizon
+        Count ruin within this many steps. This adds `finite_horizon` and drops the lower bounds.
+    n
+        Add the four sequences of `iterate`, after this many steps.
+    atol, rtol
+        The tolerance of the ruin probability and of the iterates. By default it is relative, so
+        that a bound can be divided by the truth.
+
+    Returns
+    -------
+    pandas.DataFrame
+        One row for each `u`. The first column, ``psi``, is NaN where the tolerance was not met.
+        The others are named after their functions, and are upper bounds unless the name ends in
+        ``_lower``. ``attrs["omitted"]`` gives the reason for each bound that is left out, and
+        ``attrs["caveats"]`` says, by column, what is estimated or tried instead of proven.
+
+    Examples
+    --------
+    >>> model = rl.regime_switching(
+    ...     transition=[[0.9, 0.1], [0.5, 0.5]], claims=stats.expon(), premium=[2, 0.5]
+    ... )
+    >>> table = rl.bounds.compare(model, [5, 10], state=0)
+    >>> list(table.columns)
+    ['psi', 'perron']
+    >>> table.attrs["omitted"]["lundberg"]
+    'this bound needs a net profit in every state, but state 1 gains -0.5 a step'
+    """
+    import pandas as pd
+
+    at, candidates = surplus(u).ravel(), _candidates(horizon, n, atol, rtol)
+    psi, caveat = _truth(model, at, state=state, horizon=horizon, atol=atol, rtol=rtol)
+    columns, caveats, omitted = {"psi": psi}, {"psi": caveat}, {}
+    for name, function in candidates.items():
+        try:
+            require(horizon is None or not name.endswith("_lower"), "an infinite horizon")
+            bound = function(model, at, state=state)
+        except (HypothesisError, AccuracyError) as error:
+            omitted[name] = str(error)
+        else:
+            columns[name], caveats[name] = bound.value, bound.caveat
+    table = pd.DataFrame(columns, index=pd.Index(at, name="u"))
+    table.attrs = {"omitted": omitted, "caveats": {k: v for k, v in caveats.items() if v}}
+    return table
+
+
+def _candidates(
+    horizon: int | None, n: int | None, atol: float, rtol: float
+) -> dict[str, Callable[..., Bound]]:
+    """Return the bounds to try, by the names of their columns."""
+    found = {function.__name__: function for function in _ULTIMATE}
+    found["two_sided_lower"] = partial(switching.two_sided, side="lower")
+    if horizon is not None:
+        steps = whole(horizon, "horizon", 1)
+        found["finite_horizon"] = partial(switching.finite_horizon, horizon=steps)
+    if n is not None:
+        after = partial(iterate, n=whole(n, "n"), atol=atol, rtol=rtol)
+        for name in ("R", "U", "D_lower", "Psi_lower"):
+            found[f"iterate_{name}"] = partial(after, sequence=name.removesuffix("_lower"))  # type: ignore[arg-type]
+    return found
+
+
+def _truth(
+    model: Model, u: Array, *, atol: float, rtol: float, **question: Any
+) -> tuple[Array, str]:
+    """Return ψ, with NaN where it is out of reach, and what is to be said of its error."""
+    try:
+        psi = ruin_probability(model, u, atol=atol, rtol=rtol, **question)
+    except AccuracyError as error:
+        values = np.full(u.shape, np.nan)
+        if (best := error.estimate) is not None:
+            values = np.where(best.error <= atol + rtol * best.value, best.value, values)
+        return values, f"errors are estimated, and NaN stands where {error}"
+    return psi.value, f"its error is {psi.kind} to be at most {atol:g} + {rtol:g} ψ"
