@@ -39,6 +39,7 @@ sphinx:
     napoleon_use_param: false
     napoleon_use_rtype: false
     napoleon_custom_sections: [[Attributes, params_style]]
+    napoleon_attr_annotations: false
     default_role: literal
     bibtex_default_style: plain
     bibtex_reference_style: author_year

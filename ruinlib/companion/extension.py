@@ -38,7 +38,8 @@ def _overrule(app: Sphinx, config: Config) -> None:
 
 def _unnumbered(directive: Any) -> Any:
     def run(self: Any) -> list[nodes.Node]:
-        self.options["nonumber"] = None
+        label = nodes.make_id(f"{self.env.docname} box {self.env.new_serialno('box')}")
+        self.options = {"label": label, "nonumber": None} | self.options  # unique across pages
         return directive.run(self)
 
     return type(directive.__name__, (directive,), {"run": run})

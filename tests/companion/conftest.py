@@ -71,7 +71,7 @@ def make_book():
         (source / "_toc.yml").write_text(
             f"format: jb-book\nroot: book/index\nchapters:\n{chapters}"
         )
-        (source / "book/index.md").write_text("# Front\n\nFirst edition.\n")
+        (source / "book/index.md").write_text("# Front\n\n:::{prf:theorem}\nFirst.\n:::\n")
         (source / "book/papers").mkdir()
         (source / "book/papers/results.yml").write_text(
             "toy: {name: Toy (2000), results: {theorem: [1.10], remark: [1, 2], table: [1]}}"
