@@ -50,6 +50,8 @@ def compare(
 ) -> "pd.DataFrame":
     """Tabulate the ruin probability and every bound whose hypotheses the model meets.
 
+    Bounds that need a function of the reader's own, such as `supersolution`, are not tried.
+
     Parameters
     ----------
     model, u, state
@@ -111,7 +113,7 @@ def _candidates(
     if n is not None:
         after = partial(iterate, n=whole(n, "n"), atol=atol, rtol=rtol)
         for name in ("R", "U", "D_lower", "Psi_lower"):
-            found[f"iterate_{name}"] = partial(after, sequence=name.removesuffix("_lower"))  # type: ignore[arg-type]
+            found[f"iterate_{name}"] = partial(after, sequence=name.removesuffix("_lower"))
     return found
 
 
@@ -126,4 +128,4 @@ def _truth(
         if (best := error.estimate) is not None:
             values = np.where(best.error <= atol + rtol * best.value, best.value, values)
         return values, f"errors are estimated, and NaN stands where {error}"
-    return psi.value, f"its error is {psi.kind} to be at most {atol:g} + {rtol:g} ψ"
+    return psi.value, f"the error is {psi.kind} to lie within atol={atol:g}, rtol={rtol:g}"
