@@ -57,14 +57,13 @@ def _far_limit(law: Law, r: float) -> float:
 
 
 def _log_transform(law: Law, r: float, levels: Array, far: float) -> Array:
-    """Return log g at increasing levels, by summing E[exp(rX); X > t] from the far end."""
-    layers, tails = np.zeros(len(levels) - 1), law.sf(levels)
+    """Return log g at increasing levels, by summing shares of the mgf from the far end."""
+    layers, tails, total = np.zeros(len(levels) - 1), law.sf(levels), law.log_mgf(r)
     for owner, x, weights in law._nodes(levels[:-1], levels[1:]):
-        terms = np.exp(r * x + np.log(weights.clip(1e-320)))
+        terms = np.exp(r * x - total + np.log(weights.clip(1e-320)))
         layers += np.bincount(owner, terms.sum(axis=1), len(layers))
     # Past the last level g is taken at its limit, unless the whole mgf shows that to be wrong.
-    mgf = law.mgf(r)
-    missing = mgf - (1 - tails[0]) - layers.sum()
-    rest = far * math.exp(r * levels[-1] + math.log(tails[-1]))
-    rest = min(max(rest, missing - 1e-12 * mgf), max(missing, 0) + 1e-12 * mgf)
-    return np.log(np.cumsum(np.append(layers, rest)[::-1])[::-1] / tails) - r * levels
+    missing = 1 - (1 - tails[0]) * math.exp(-total) - layers.sum()
+    rest = far * math.exp(r * levels[-1] - total + math.log(tails[-1]))
+    rest = min(max(rest, missing - 1e-12), max(missing, 0) + 1e-12)
+    return np.log(np.cumsum(np.append(layers, rest)[::-1])[::-1] / tails) + total - r * levels

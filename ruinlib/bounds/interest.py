@@ -168,7 +168,8 @@ def _growth(chances: dict[Law, float], finest: float) -> tuple[Array, Array]:
 def _discounted(model: Model, state: Any, exponent: Array) -> Array:
     """Return E exp(-exponent (1 + I)) for the next interest rate I."""
     rule = _growth(_next_interest(model, model.index(state)), 1 / exponent.max(initial=1))
-    return sum(weight * np.exp(-exponent * growth) for growth, weight in zip(*rule, strict=True))
+    terms = (weight * np.exp(-exponent * growth) for growth, weight in zip(*rule, strict=True))
+    return sum(terms, np.zeros(exponent.shape))
 
 
 def _discounted_root(step: Move, chances: dict[Law, float], guess: float) -> float:

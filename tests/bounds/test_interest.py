@@ -86,6 +86,11 @@ def test_beta_is_one_for_bounded_and_very_light_tails(claims):
     assert constants(claims)[1] == 1
 
 
+def test_beta_where_the_mgf_overflows():
+    found = inductive(rl.discrete_time(claims=stats.expon(5000), premium=5002), 0).constants
+    assert found["beta"] == pytest.approx(1 - found["R0"], rel=1e-9)
+
+
 def test_beta_just_below_an_atom():
     r, beta = constants(rl.Mixture([3, stats.expon()], [0.5, 0.5]))
     assert 1 / beta == pytest.approx((1 + np.exp(-3) / (1 - r)) / (1 + np.exp(-3)), rel=1e-10)
