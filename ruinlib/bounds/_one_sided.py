@@ -32,7 +32,9 @@ class Loss:
         return x[kept], weights[kept]
 
     def _reaches(self, level: Array | float) -> Array:
-        """Return P(Y ≥ level). A tie up to rounding counts, which is the safe side."""
+        """Return P(Y ≥ level). An atom that ties up to rounding counts, which is the safe side."""
+        if isinstance(self._income, Continuous):
+            return self._income.sf(level)
         return self._income.sf(level * (1 - TIE) - 1e-300)
 
     def no_loss(self) -> float:
