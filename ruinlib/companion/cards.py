@@ -14,7 +14,7 @@ VERDICTS = {
     "corrected": "#E69F00",
     "refuted": "#D55E00",
 }
-_LEADS = {"holds": "Holds", "agrees": "Comes out", "differs": "Misprint", "false": "False"}
+_LEADS = {"holds": "Holds", "agrees": "Comes out", "differs": "Fault found", "false": "False"}
 
 
 def publish(bundle: dict[str, str], record: dict[str, Any] | None = None, **hints: Any) -> None:
@@ -54,7 +54,8 @@ def card_body(record: dict[str, Any]) -> str:
     parts = [record["summary"], _numbers(numbers) if numbers else ""]
     parts += [_grid(row) for row in evidence if row["kind"] == "table"]
     parts += ["\n".join(_line(r) for r in evidence if r["kind"] in ("condition", "refutation"))]
-    return "\n\n".join(filter(None, parts))
+    # A line may break at a hyphen, but not at a minus sign.
+    return re.sub(r"(?<=\d)e-(?=\d)", "e−", "\n\n".join(filter(None, parts)))
 
 
 def notebook_card(record: dict[str, Any]) -> str:

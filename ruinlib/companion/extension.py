@@ -71,23 +71,34 @@ def _drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], 
 
 
 def _fit_print(app: Sphinx, document: nodes.document, name: str) -> None:
-    """For LaTeX, drop download links, and let wide tables wrap and long ones break."""
+    """For LaTeX, drop the captions' download links, colour the cards' verdicts, fit the tables."""
     if app.builder.format != "latex":
         return
     for node in list(document.findall(lambda n: n.tagname == "download_reference")):
         if isinstance(node.parent, nodes.caption | nodes.title):
             node.parent.remove(node)
+    for badge in list(document.findall(nodes.inline)):
+        if isinstance(badge.parent, nodes.title) and "verdict-" in str(badge["classes"]):
+            text = rf"\hfill\DUrole{{{badge['classes'][0]}}}{{{badge.astext()}}}"
+            badge.parent.replace(badge, nodes.raw("", text, format="latex"))
     for table in document.findall(nodes.table):
-        rows = [[_length(cell) for cell in row] for row in table.findall(nodes.row)]
-        widths = [max(column) + 5 for column in zip(*rows, strict=False)]
-        if sum(widths) > LINE:
-            table["classes"].append("colwidths-given")
-            cap = max(c for c in range(LINE) if sum(min(w, c) for w in widths) <= LINE)
-            for column, width in zip(table.findall(nodes.colspec), widths, strict=False):
-                column["colwidth"] = min(width, cap)
-        tall = len(rows) > 12 or sum(map(sum, rows)) > 8 * LINE
-        if tall and not isinstance(table.parent, nodes.Admonition):
-            table["classes"].append("longtable")
+        _fit_table(table)
+
+
+def _fit_table(table: nodes.table) -> None:
+    """Let the long columns of a wide table wrap, and a tall table break across pages."""
+    for cell in table.findall(nodes.entry):
+        if not cell.astext():
+            cell.clear()  # an empty paragraph would add a line to its row
+    rows = [[_length(cell) for cell in row] for row in table.findall(nodes.row)]
+    widths = [max(column) + 5 for column in zip(*rows, strict=False)]
+    if sum(widths) > LINE:
+        table["classes"].append("colwidths-given")
+        cap = max(c for c in range(LINE) if sum(min(w, c) for w in widths) <= LINE)
+        for column, width in zip(table.findall(nodes.colspec), widths, strict=False):
+            column["colwidth"] = min(width, cap)
+    if len(rows) > 15 or sum(map(sum, rows)) > 12 * LINE:
+        table["classes"].append("longtable")
 
 
 def _length(cell: nodes.Node) -> int:
