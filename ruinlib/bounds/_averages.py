@@ -70,7 +70,7 @@ def choices(
         f"contribute {epsilon[a.argmax(), -1]:g} against {a.max():g}",
     )
     cuts, epsilon = cuts[useful], epsilon[:, useful]
-    rates = np.array([h]) if h else _rates(cuts, walk.limit)
+    rates = np.array([h]) if h else _rates(walk, cuts)
     orders = np.append(rates, rates / 2) if halved else rates
     growth, halves = np.hsplit(walk.mix(one.growth(orders) for one in losses), [len(rates)])
     moments = growth
@@ -129,9 +129,11 @@ def _cuts(
     return np.array(list(tail_at)), np.column_stack(list(tail_at.values()))
 
 
-def _rates(cuts: Array, limit: float) -> Array:
+def _rates(walk: Walk, cuts: Array) -> Array:
     """Return the values of h to try: 2/c, which costs no more than c does, and some beyond."""
     matched = 2 / cuts[:24]
-    larger, smaller = matched[0] * np.array([1.5, 2, 4]), min(matched[-1], limit)
+    larger, smaller = matched[0] * np.array([1.5, 2, 4]), min(matched[-1], walk.limit)
+    while walk.cumulants(smaller / 2).max() > 1:  # Rare large claims call for a far smaller h.
+        smaller /= 2
     rates = np.concatenate([larger, matched, smaller * 2.0 ** -np.array([0.5, 1, 2, 3, 5, 8])])
-    return rates[rates < limit]
+    return rates[rates < walk.limit]

@@ -218,6 +218,12 @@ def test_lemma_1_needs_no_profit_where_the_surplus_cannot_drift():
     assert above < 1e-100
 
 
+@pytest.mark.parametrize("bound", AVERAGES)
+def test_a_rare_large_claim_still_leaves_a_bound_that_decays(bound):
+    model = rl.discrete_time(claims=rl.Empirical([0, 1e4], [1e5, 1]), premium=0.2)
+    assert bound(model, 1e11).value < 1e-6
+
+
 def random_law(rng):
     scale = rng.uniform(0.5, 2)
     return [
