@@ -27,7 +27,7 @@ def least_overshoot(law: Law, r: float) -> tuple[float, str]:
         dips = dips[np.argsort(logs[dips])[:8]]
         sides = levels[np.clip([dips - 1, dips + 1], 0, len(levels) - 1)]
         levels = np.union1d(levels, np.linspace(*sides, 22))
-    caveat = f"the infimum in β was sought on a grid, to a tail of {_DEPTH:g}, and at infinity"
+    caveat = "the infimum was sought on a grid and at infinity"
     return max(math.exp(min(logs.min(), math.log(far))), 1.0), caveat
 
 
