@@ -48,7 +48,8 @@ def extreme_ratio(moves: Sequence[Move], r: float, sign: int) -> float:
     if best < 1:
         terms = [(weight, _tails(claim, income, r)) for weight, claim, income in pairs]
         grid = _grid(pairs, money_unit(moves))
-        best = max(best, _search(lambda u: sum(w * f(u) for w, f in terms), grid, r, sign))
+        found = _search(lambda u: np.sum([w * f(u) for w, f in terms], axis=0), grid, r, sign)
+        best = max(best, found)
     return min(sign * best * (1 + sign * _MARGIN), 1.0)
 
 
@@ -81,7 +82,7 @@ def _tails(claim: Law, income: Law, r: float) -> Function:
         amounts, masses = income._atoms()
         return lambda u: np.array([f(u[:, None] + amounts) @ masses for f in (claim.sf, excess)])
     table = income._table
-    last = table.edges[min(np.searchsorted(-table.tails, -1e-17), len(table.edges) - 1)]
+    last = table.edges[np.count_nonzero(table.tails[:-1] > 1e-17)]
     if isinstance(claim, Continuous):
         edges = np.concatenate([[-np.inf], claim._table.edges, [np.inf]])
 
