@@ -24,6 +24,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.connect("doctree-read", _keep_dots)
     app.connect("doctree-read", _allow_tags)
     app.connect("doctree-resolved", _fit_print)
+    app.connect("doctree-resolved", _hold_punctuation)
     app.connect("html-page-context", _drop_thebe, priority=900)
     return {"parallel_read_safe": True}
 
@@ -62,6 +63,17 @@ def _allow_tags(app: Sphinx, document: nodes.document) -> None:
         if r"\tag" in node.astext() and not node["nowrap"]:
             node[:] = [nodes.Text(rf"\begin{{equation*}}{node.astext().strip()}\end{{equation*}}")]
             node["nowrap"] = True
+
+
+def _hold_punctuation(app: Sphinx, document: nodes.document, name: str) -> None:
+    """Tie a formula to the comma or stop after it, which a browser would put on the next line."""
+    for math in list(document.findall(nodes.math)) if app.builder.format == "html" else []:
+        after = math.next_node(descend=False, siblings=True)
+        if isinstance(after, nodes.Text) and (stop := re.match(r"[.,;:?)]+", after)):
+            parent = math.parent
+            parent[parent.index(math) + 1] = nodes.Text(after[stop.end() :])
+            tied = nodes.inline("", "", math.deepcopy(), nodes.Text(stop[0]), classes=["tied"])
+            parent.replace(math, tied)
 
 
 def _drop_thebe(app: Sphinx, page: str, template: str, context: dict[str, Any], _: Any) -> None:

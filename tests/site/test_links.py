@@ -41,7 +41,7 @@ def test_each_href_opens_the_section_that_holds_its_card(site):
         path, anchor = result["href"].split("#")
         assert anchor == result["id"]
         element = anchors(site / path)[anchor]
-        holder = element.parent if element.name == "span" else element
+        holder = element.find_parent("section") if element.name != "section" else element
         titles = [title.text for title in holder.select(".result > .admonition-title")]
         if f"{result['title']} {result['verdict']}" not in titles:
             astray.append(anchor)
