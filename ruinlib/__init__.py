@@ -22,6 +22,8 @@ from ruinlib.laws import Empirical, Law, Mixture, PhaseType
 from ruinlib.models import Model
 from ruinlib.operators import RiskOperator
 from ruinlib.questions import ruin_probability
+from ruinlib.retention import RetentionPolicy, best_retention, retention_policy
+from ruinlib.ruin_time import mean_ruin_time, ruin_time_distribution
 from ruinlib.simulation import sample_paths, simulate
 
 __version__ = "0.1.0"
@@ -34,18 +36,23 @@ __all__ = [
     "Mixture",
     "Model",
     "PhaseType",
+    "RetentionPolicy",
     "RiskOperator",
     "adjustment_coefficient",
     "adjustment_vector",
+    "best_retention",
     "bounds",
     "cramer_lundberg",
     "discrete_time",
     "inhomogeneous",
     "markov_cash_flows",
     "markov_interest",
+    "mean_ruin_time",
     "regime_switching",
     "required_capital",
+    "retention_policy",
     "ruin_probability",
+    "ruin_time_distribution",
     "sample_paths",
     "simulate",
     "sparre_andersen",
