@@ -99,7 +99,7 @@ def _starts(walk: Walk, b: int | None) -> tuple[Array, Array]:
         f"step {walk.length}; if it levels off later, raise steps",
     )
     noise, drift = 1e-13 * walk.unit, walk.trend(means)
-    require(drift < -noise, "a net profit in the long run")
+    walk.require_profit(drift < -noise)
     last = _LATEST_START if walk.exact else walk.head
     if b is None:
         recovery = walk.length + max(np.cumsum(means).max(), 0) / -drift

@@ -76,6 +76,11 @@ class Walk:
         sums, half = np.cumsum(late), len(late) // 2
         return float(sums[half:].max() - sums[:half].max()) / half
 
+    def require_profit(self, seen: bool) -> None:
+        """Require a net profit; where only the first steps were tried, say so."""
+        hint = f", but the first {self.length} steps show none; if it comes later, raise steps"
+        require(seen, "a net profit in the long run" + ("" if self.exact else hint))
+
     def sums(self, values: Array, last: int) -> Array:
         """Return the sums up to n = 1, 2, …, to a whole cycle past `last` if the laws repeat."""
         extra = np.arange(last * self.exact) % (self.length - self.head) + self.head

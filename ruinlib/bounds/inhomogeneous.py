@@ -132,9 +132,8 @@ def _profitable(model: Model, state: Any, steps: int) -> Walk:
     walk = Walk(model, state, steps)
     worst = (m.claim.support()[1] - m.premium * m.wait.support()[0] for m in walk.moves)
     noise = _ROUNDING * walk.unit
-    require(
-        walk.trend(walk.means()) < -noise or walk.trend(walk.greatest(worst)) <= noise,
-        "a net profit in the long run",
+    walk.require_profit(
+        walk.trend(walk.means()) < -noise or walk.trend(walk.greatest(worst)) <= noise
     )
     return walk
 

@@ -248,3 +248,11 @@ def test_every_bound_lies_above_the_ruin_probability(seed):
     assert (psi.lower <= sharpest[:4]).all()
     assert (sharpest <= np.min(others, axis=0) * (1 + 1e-6)).all()
     assert np.max(others, axis=0)[-1] < 1e-6
+
+
+@pytest.mark.parametrize("bound", [rl.bounds.inhomogeneous_mgf, rl.bounds.inhomogeneous_drift])
+def test_a_profit_that_comes_late_needs_more_steps(bound):
+    model = rl.inhomogeneous(claims=lambda k: 2 if k <= 16 else 0, premium=1)
+    with pytest.raises(HypothesisError, match=r"first 16 steps show none.*raise steps"):
+        bound(model, 15, steps=16)
+    assert float(bound(model, 15, steps=128)) >= 1  # Ruin is certain at step 16.
