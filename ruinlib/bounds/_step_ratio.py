@@ -146,7 +146,7 @@ def _search(tails: Function, u: Array, r: float, sign: int) -> float:
     if not kept.any():  # A loss is too rare for floating point; 0 <= A <= 1 is all that is known.
         return float(sign > 0)
     u, values = u[kept], values[kept]
-    for _ in range(24 if len(u) > 1 else 0):
+    for _ in range(28 if len(u) > 1 else 0):
         growth = np.exp((sign * r * np.diff(u)).clip(max=700))
         room = (values[:-1] if sign > 0 else values[1:]) * growth
         beside = np.clip(values.argmax() + np.array([-1, 0]), 0, len(u) - 2)

@@ -235,3 +235,15 @@ def test_every_bound_lies_on_its_side_on_random_models(seed):
     else:
         with pytest.raises(HypothesisError, match="without interest"):
             bounds.two_sided(model, u, side="lower")
+
+
+def test_lower_constant_errs_downwards_with_more_atoms_than_the_grid_holds():
+    claims = np.sort(np.random.default_rng(2).gamma(2, size=3000))
+    premium = 1.2 * claims.mean()
+    model = rl.discrete_time(claims=rl.Empirical(claims), premium=premium)
+    constants = bounds.two_sided(model, 0, side="lower").constants
+    losses = claims[claims > premium] - premium
+    ratios = [
+        1 / np.exp(constants["r"] * (losses[losses > u] - u)).mean() for u in [0, *losses[:-1]]
+    ]
+    assert min(ratios) * (1 - 1e-8) < constants["A"] <= min(ratios)
