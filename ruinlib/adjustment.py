@@ -90,7 +90,7 @@ def _root(
     limit = min(move.claim.mgf_limit() for move in moves)
     if limit == 0:
         raise ValueError(
-            f"no adjustment coefficient{where}: the claims are heavy-tailed, with no exponential moment"
+            f"no adjustment coefficient{where}: heavy-tailed claims have no exponential moment"
         )
     if gain <= 0:
         raise ValueError(

@@ -1,15 +1,20 @@
 """The capital that holds the ruin probability down to a target."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ruinlib._inputs import number
 from ruinlib._numerics import TIE
 from ruinlib.chains import safe_capital
 from ruinlib.estimate import AccuracyError, Estimate
 from ruinlib.models import Model, money_unit
-from ruinlib.questions import pose, ruin_probability, shaped
+from ruinlib.questions import pose, ruin_probability
+
+Psi = Callable[[ArrayLike, float], Estimate]
+_POINTS = 65
 
 
 def required_capital(
@@ -50,14 +55,7 @@ def required_capital(
     if target > 1:
         raise ValueError(f"probability must lie from 0 to 1, not {target:g}")
 
-    def answer(value: float, lower: float, upper: float, method: str) -> Estimate:
-        value_, lower_, upper_, at = np.array([[value], [lower], [upper], [target]])
-        labels = ("probability", "required capital")
-        return shaped(
-            Estimate(value_, lower_, upper_, "estimated", method, at, labels), np.array(target)
-        )
-
-    def psi(u: Any, error: float) -> Estimate:
+    def psi(u: ArrayLike, error: float) -> Estimate:
         options = {"state": state, "horizon": horizon, "time": time}
         return ruin_probability(model, u, atol=error * target / 2, rtol=error / 2, **options)
 
@@ -67,45 +65,46 @@ def required_capital(
             raise ValueError(
                 "no capital is known to make ruin impossible; give a positive probability"
             )
-        return answer(safe, safe, safe, "exact")
-
-    unit = money_unit(model.moves())
-    low, high = 0.0, 4 * unit
-    while (rough := psi(high, 1e-2)).upper > target and target < 1:
-        low, high = (
-            (high if rough.lower > target else low),
-            3 * high if high < 1e4 * unit else 30 * high,
-        )
-        if high > 1e30 * unit:
-            raise ValueError(
-                f"no capital is enough: the ruin probability stays near {float(rough):.3g}, as it "
-                "does without a net profit"
-            )
-    for error in [max(1e-3, rtol), *[rtol] * 12]:
-        u = np.linspace(low, high, 33)
+        value, low, high, method = safe, safe, safe, "exact"
+    else:
         try:
-            found = psi(u, error)
+            value, low, high, method = _search(psi, target, rtol, money_unit(model.moves()))
         except AccuracyError as failure:
             raise AccuracyError(f"the search for the capital stopped, because {failure}") from None
-        if found.value[0] <= target * (1 + TIE) and low == 0:
-            return answer(0, 0, 0, found.method)
-        previous = high - low
-        low = u[found.lower > target].max(initial=low)
-        high = u[found.upper <= target].min(initial=high)
-        if error == rtol and (high - low > previous / 4 or high - low <= rtol * high / 10):
+    value, low, high, at = np.array([value, low, high, target])
+    return Estimate(value, low, high, "estimated", method, at, ("probability", "required capital"))
+
+
+def _search(psi: Psi, target: float, rtol: float, unit: float) -> tuple[float, float, float, str]:
+    """Narrow a bracket, many points at a time; return the capital, the bracket and the method."""
+    low, high = _bracket(psi, target, unit)
+    enough = target * (1 + TIE)
+    for _ in range(20):
+        found = psi(u := np.linspace(low, high, _POINTS), rtol)
+        if low == 0 and found.value[0] <= enough:
+            return 0, 0, u[found.upper <= enough].min(initial=high), found.method
+        low = u[found.lower > enough].max(initial=low)
+        high = u[found.upper <= enough].min(initial=high)
+        if high - low > 1.5 * (u[1] - u[0]) or high - low <= rtol * high:
             break
-    enough = min(int(np.argmax(np.append(found.value, 0) <= target * (1 + TIE))), len(u) - 1)
-    ends = [enough, max(enough - 1, 0)]
-    value = float(np.interp(target, found.value[ends], u[ends]))
-    return answer(
-        _roundest(value, low, high, found.value[ends], rtol * target), low, high, found.method
-    )
+    first = int(np.flatnonzero(found.value <= enough).min(initial=len(u) - 1))
+    ends = [first, max(first - 1, 0)]
+    if np.ptp(found.value[ends]) <= np.ptp(found.value) / 2 + rtol * target:
+        value = np.interp(target, found.value[ends], u[ends]).clip(low, high)
+        return float(value), low, high, found.method
+    # ψ jumps here. Lattice laws put their jumps at round amounts, so try those.
+    rounded = np.array([float(f"{u[first]:.{digits}e}") for digits in range(16)])
+    tried = np.append(rounded[(rounded > low) & (rounded < high)], u[first])
+    return tried[psi(tried, rtol).value <= enough].min(initial=high), low, high, found.method
 
 
-def _roundest(value: float, low: float, high: float, sides: Any, allowed: float) -> float:
-    """At a jump of ψ, which lattice laws put at round amounts, take the roundest one in range."""
-    if sides[1] - sides[0] > 100 * allowed:
-        for digits in range(17):
-            if low < (candidate := float(f"{(low + high) / 2:.{digits}e}")) <= high:
-                return candidate
-    return float(np.clip(value, low, high))
+def _bracket(psi: Psi, target: float, unit: float) -> tuple[float, float]:
+    """Return 0 or a surplus that is too small, and one that is enough."""
+    reach = 16 * unit
+    while (rough := psi(u := np.linspace(0, reach, _POINTS), 1e-2)).upper[-1] > target:
+        if (reach := reach * (6 if reach < 1e4 * unit else 36)) > 1e30 * unit:
+            raise ValueError(
+                f"no capital is enough: the ruin probability stays near {rough.value[-1]:.3g}, as "
+                "it does without a net profit"
+            )
+    return u[rough.lower > target * (1 + TIE)].max(initial=0), u[rough.upper <= target].min()

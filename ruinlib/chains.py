@@ -15,7 +15,7 @@ def by_move(model: Model, values: Iterable[float] | float = 1.0) -> Array:
     """Return the matrix of p_ij times a value for each move; by default the transition matrix."""
     moves = model.moves()
     matrix = np.zeros((model.states, model.states))
-    factors = values if isinstance(values, float) else np.fromiter(values, float)  # type: ignore[arg-type]
+    factors = values if isinstance(values, float) else np.fromiter(values, float)
     ends = [m.source for m in moves], [m.target for m in moves]
     matrix[ends] = np.multiply([m.probability for m in moves], factors)
     return matrix
@@ -64,13 +64,11 @@ def safe_capital(model: Model, horizon: int | None = None) -> Array:
     if horizon != 0 and (unbounded or (horizon is None and not model.homogeneous)):
         return unknown
     patience = 2 * model.states + (2000 if model.has_interest else 0)
-    source = target = claim = income = growth = np.empty(0)
+    source, target, claim, income, growth = _worst_cases(model, 1)
     with np.errstate(over="ignore"):
         for step in range(patience if horizon is None else horizon, 0, -1):
-            if not (model.homogeneous and len(source)):
-                source, target, claim, income, growth = _worst_cases(
-                    model.moves(step), model.timing
-                )
+            if not model.homogeneous:
+                source, target, claim, income, growth = _worst_cases(model, step)
             previous, capital = capital, np.zeros(model.states)
             np.maximum.at(capital, source, (previous[target] + claim - income) / growth)
             if model.homogeneous and np.array_equal(capital, previous):
@@ -78,12 +76,13 @@ def safe_capital(model: Model, horizon: int | None = None) -> Array:
     return unknown if horizon is None else capital
 
 
-def _worst_cases(moves: Moves, timing: str) -> tuple[Array, ...]:
+def _worst_cases(model: Model, step: int) -> tuple[Array, ...]:
+    moves = model.moves(step)
     claim = np.array([m.claim.support()[1] for m in moves])
     income = np.array([m.premium * m.wait.support()[0] for m in moves]) * (1 + TIE / 100)
     growth = np.array([max(1 + m.interest.support()[0], 1e-300) for m in moves])
     source, target = np.array([move[:2] for move in moves]).T
-    return source, target, claim, income * (growth if timing == "start" else 1), growth
+    return source, target, claim, income * (growth if model.timing == "start" else 1), growth
 
 
 def escapes(model: Model, members: Array) -> bool:

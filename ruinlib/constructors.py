@@ -157,7 +157,11 @@ def markov_cash_flows(
     --------
     >>> even = [[0.5, 0.5], [0.5, 0.5]]
     >>> model = rl.markov_cash_flows(
-    ...     premiums=[2, 4], premium_transition=even, claims=[1, 3], claim_transition=even, interest=0
+    ...     premiums=[2, 4],
+    ...     premium_transition=even,
+    ...     claims=[1, 3],
+    ...     claim_transition=even,
+    ...     interest=0,
     ... )
     >>> float(rl.ruin_probability(model, 0, state=(0, 0), horizon=1))
     0.25

@@ -83,7 +83,8 @@ class Estimate(Tabular):
             np.ravel(a)[order] for a in (self.at, self.value, self.lower, self.upper)
         )
         if self.kind == "confidence" or len(x) == 1:
-            ax.errorbar(x, y, [y - low, high - y], **({"fmt": "o", "markersize": 4} | style))
+            style = {"fmt": "o", "markersize": 4} | style
+            ax.errorbar(x, y, [y - low, high - y], **style)
         else:
             (line,) = ax.plot(x, y, **style)
             ax.fill_between(x, low, high, color=line.get_color(), alpha=0.25, linewidth=0)

@@ -1,6 +1,5 @@
 """The risk operator, applied to functions that a reader chooses."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -112,13 +111,11 @@ def by_state(rho: Any, model: Model) -> Terminal:
         raise ValueError(
             f"rho needs one function for each of {model.states} states, not {len(entries)}"
         )
-    functions: list[Callable[[Array], Any]] = [
-        entry if callable(entry) else lambda _, value=number(entry, "rho"): value  # type: ignore[misc]
-        for entry in entries
-    ]
+    entries = [entry if callable(entry) else number(entry, "rho") for entry in entries]
 
     def evaluate(u: Array, state: int) -> Array:
-        values = np.broadcast_to(np.asarray(functions[state](u), float), u.shape).copy()
+        entry = entries[state]
+        values = np.full(u.shape, entry(u) if callable(entry) else entry, float)
         if not np.isfinite(values).all():
             raise ValueError(f"rho is NaN or infinite at u = {u[~np.isfinite(values)][0]:g}")
         return values

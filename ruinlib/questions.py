@@ -1,6 +1,7 @@
 """The probability of ruin: checks, the cases with exact answers, and the way to the solvers."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -11,13 +12,15 @@ from ruinlib import solvers
 from ruinlib._inputs import Array, number, numbers, whole
 from ruinlib._numerics import TIE
 from ruinlib.chains import closed_classes, destinies, escapes, safe_capital
-from ruinlib.estimate import AccuracyError, Estimate
+from ruinlib.estimate import AccuracyError, Estimate, Kind
 from ruinlib.models import Model, money_unit, require_model
 from ruinlib.solvers import horizons
+from ruinlib.solvers.doubling import by_doubling
 from ruinlib.solvers.far_end import ruin_bound
 from ruinlib.solvers.problem import Problem
 
 MOST_POINTS = 10**6
+Solve = Callable[[Problem, str], Estimate]
 
 
 def ruin_probability(
@@ -79,14 +82,13 @@ def ruin_probability(
         problem = horizons.in_steps(problem)
     if (problem.horizon or 0) > horizons.longest(model):
         raise ValueError(
-            f"the horizon is {problem.horizon:,} steps, and the limit is {horizons.longest(model):,}; "
-            "leave it out for an infinite one"
+            f"the horizon is {problem.horizon:,} steps, and the limit is "
+            f"{horizons.longest(model):,}; leave it out for an infinite one"
         )
-    try:
-        return shaped(_by_destiny(problem, method), surplus)
-    except AccuracyError as error:
-        error.estimate = error.estimate and shaped(error.estimate, surplus)
-        raise
+    estimate, failure = _by_destiny(problem, method)
+    if failure and problem.shortfall(estimate) > 1:
+        raise AccuracyError(str(failure), shaped(estimate, surplus))
+    return shaped(estimate, surplus)
 
 
 def pose(model: Model, u: ArrayLike, state: Any, horizon: Any, time: Any) -> tuple[Problem, Array]:
@@ -105,70 +107,60 @@ def pose(model: Model, u: ArrayLike, state: Any, horizon: Any, time: Any) -> tup
 
 def shaped(estimate: Estimate, at: Array) -> Estimate:
     """Give a flat estimate the shape of `at`."""
-    ends = (end.reshape(at.shape)[()] for end in (estimate.value, estimate.lower, estimate.upper))
-    return Estimate(*ends, estimate.kind, estimate.method, at[()], estimate.labels)  # type: ignore[call-arg]
+    value, lower, upper = (end.reshape(at.shape)[()] for end in _ends(estimate))
+    return replace(estimate, value=value, lower=lower, upper=upper, at=at[()])
 
 
-def _by_destiny(problem: Problem, method: str) -> Estimate:
-    """Solve an infinite horizon separately for each class in which the chain can settle."""
-    model = problem.model
-    if not (problem.ultimate and model.homogeneous):
-        return _with_exact_points(problem, method)
-    parts = destinies(model, problem.state)
-    if len(parts) == 1:
-        return _with_exact_points(replace(problem, model=parts[0][1], state=parts[0][2]), method)
-    total, kinds, methods, failure = np.zeros((3, len(problem.u))), set(), {}, None
-    for chance, part, state in parts:
-        try:
-            estimate = _with_exact_points(replace(problem, model=part, state=state), method)
-        except AccuracyError as error:
-            failure = error
-            estimate = error.estimate or problem.enclosure(
-                0 * problem.u, 0 * problem.u + 1, "exact"
-            )
-        total += chance * np.array([estimate.value, estimate.lower, estimate.upper])
-        kinds.add(estimate.kind)
-        methods[estimate.method] = None
+def _ends(estimate: Estimate) -> Array:
+    return np.array([estimate.value, estimate.lower, estimate.upper])
+
+
+def _by_destiny(problem: Problem, method: str) -> tuple[Estimate, AccuracyError | None]:
+    """Solve an infinite horizon separately for each class in which the chain can settle.
+
+    Return the best estimate, and the error to raise if that misses the tolerance.
+    """
+    parts = [(1.0, problem.model, problem.state)]
+    if problem.ultimate and problem.model.homogeneous:
+        parts = destinies(problem.model, problem.state)
+    total, solved, failure = np.zeros((3, len(problem.u))), [], None
+    for chance, model, state in parts:
+        part = replace(problem, model=model, state=state)
+        solve, ends, wanted = _triage(part)
+        if wanted.any():
+            try:
+                found = solve(replace(part, u=part.u[wanted]), method)
+            except AccuracyError as error:
+                if error.estimate is None:
+                    raise
+                found, failure = error.estimate, error
+            ends[:, wanted] = _ends(found)
+            solved.append(found)
+        total += chance * ends
     value, lower, upper = total.clip(0, 1)
-    result = Estimate(value, lower, upper, min(kinds), " and ".join(methods), problem.u)
-    if problem.shortfall(result) > 1 and failure:
-        raise AccuracyError(str(failure), result)
-    return result
+    kind: Kind = "estimated" if any(found.kind == "estimated" for found in solved) else "proven"
+    methods = " and ".join(dict.fromkeys(found.method for found in solved)) or "exact"
+    return Estimate(value, lower, upper, kind, methods, problem.u), failure
 
 
-def _with_exact_points(problem: Problem, method: str) -> Estimate:
-    """Answer where ruin is certain, impossible or provably negligible; solve for the rest."""
+def _triage(problem: Problem) -> tuple[Solve, Array, Array]:
+    """Answer where ruin is certain, impossible or provably negligible.
+
+    Return the way to solve for the rest, the value and its two ends so far, and which u are left.
+    """
     model, u = problem.model, problem.u
-    lower, upper, solve = np.zeros(len(u)), np.ones(len(u)), solvers.solve
-    safe = safe_capital(model, problem.horizon)[problem.state]
+    solve: Solve = solvers.solve
     if problem.ultimate and not (model.homogeneous and escapes(model, closed_classes(model)[0])):
         if model.homogeneous and _doomed(model):
-            return problem.enclosure(upper, upper, "exact")
-        solve = horizons.by_doubling
-    upper[u >= safe * (1 - TIE / 100)] = 0
+            return solve, np.ones((3, len(u))), np.zeros(len(u), bool)
+        solve = by_doubling
+    upper = np.ones(len(u))
+    if problem.time is None or problem.horizon is None:  # Else the horizon is only almost sure.
+        upper[u >= safe_capital(model, problem.horizon)[problem.state] * (1 - TIE / 100)] = 0
     distant = u > 1000 * money_unit(model.moves())
     if problem.atol and distant.any() and (bound := ruin_bound(model)):
         upper[distant] = np.minimum(upper[distant], bound(u[distant]))
-    wanted = upper > min(problem.atol, 1e-30)
-    known = problem.enclosure(lower, upper, "exact")
-    if not wanted.any():
-        return known
-    if wanted.all():
-        return solve(problem, method)
-
-    def merged(part: Estimate) -> Estimate:
-        known.value[wanted], known.lower[wanted], known.upper[wanted] = (
-            part.value,
-            part.lower,
-            part.upper,
-        )
-        return replace(known, kind=part.kind, method=part.method)
-
-    try:
-        return merged(solve(replace(problem, u=u[wanted]), method))
-    except AccuracyError as error:
-        error.estimate = error.estimate and merged(error.estimate)
-        raise
+    return solve, np.outer([0.5, 0, 1], upper), upper > min(problem.atol, 1e-30)
 
 
 def _doomed(model: Model) -> bool:

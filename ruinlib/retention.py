@@ -20,9 +20,9 @@ from ruinlib._numerics import TIE, gauss
 from ruinlib.estimate import AccuracyError, Estimate
 from ruinlib.models import Model, Moves, money_unit, require_model
 from ruinlib.questions import pose, ruin_probability, shaped
-from ruinlib.ruin_time import Panels
 from ruinlib.solvers import mesh
-from ruinlib.solvers.panels import MOST_ENTRIES
+from ruinlib.solvers.blocks import MOST_ENTRIES, solve_blocks
+from ruinlib.solvers.space import Panels
 from ruinlib.solvers.steps import Step
 
 _MODES = 8
@@ -178,7 +178,7 @@ def retention_policy(
     """
     offers, steps = _offers(model, loading, retentions)
     atol, rtol, unit = positive(atol, "atol"), positive(rtol, "rtol"), money_unit(model.moves())
-    edges = mesh.graded(unit / 4, 512 * unit, np.zeros(1))
+    edges = mesh.graded(unit / 4, 512 * unit)
     choice = np.zeros((model.states, len(edges) - 1), int)
     matrices = len({stage for step in steps for chain in step.chains for stage in chain})
     most = min(100, np.sqrt(MOST_ENTRIES / (matrices + len(model.moves()))) / _MODES)
@@ -200,11 +200,13 @@ def retention_policy(
             blame = (gains[..., 0] / allowed).max(axis=0) * np.maximum(widths, 1)
             scores += min(4 * (regret / allowed).max(), 30) * blame / blame.max()
         if (near > allowed / 2).any():
-            full.floor = atol / rtol
+            full.seen = []
             for k in np.unique(choice):
                 _after(full, steps[k], series)
-            scores += 4 * full.rough * np.minimum(4 * widths, 1) / rtol
-        finer = mesh.refined(edges, scores, np.zeros(1))
+            scores += (
+                4 * full.roughness(lambda size: atol + rtol * size) * np.minimum(4 * widths, 1)
+            )
+        finer = mesh.refined(edges, scores)
         if (far > np.maximum(allowed / 2, near)).any():
             finer = np.append(edges, edges[-1] * 2.0 ** np.arange(1, 7))
         if len(finer) == len(edges):
@@ -252,8 +254,16 @@ def _value(panels: Panels, steps: list[Step], choice: Array, source: Array | Non
         source = np.zeros((*part.shape, panels.modes))
         for k in np.unique(part):
             source[part == k] = _after(panels, steps[k], 0 * source)[part == k]
-    plan = [(step, np.repeat(part == k, panels.modes, axis=1)) for k, step in enumerate(steps)]
-    values = panels.solve_by_rows(plan, np.reshape(source, (len(part), -1)))
+    blocks: dict[tuple[int, int], tuple[float, Array]] = {}
+    for k in np.unique(part):  # Each retention gives the rows of the bands that choose it.
+        for move, chain in zip(steps[k].moves, steps[k].chains, strict=True):
+            rows = np.repeat(part[move.source] == k, panels.modes)
+            change = panels.matrices(chain[-1])[0][rows]
+            for matrix, _ in map(panels.matrices, chain[-2::-1]):
+                change = change + matrix[rows] + change @ matrix
+            empty = move.probability, np.zeros((panels.size, panels.size))
+            blocks.setdefault(move[:2], empty)[1][rows] = change
+    values = solve_blocks(blocks, np.reshape(source, (len(part), -1)))
     series = np.zeros((*choice.shape, _MODES))
     series[:, : part.shape[1], : panels.modes] = values.reshape(*part.shape, -1)
     return series

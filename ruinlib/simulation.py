@@ -2,11 +2,11 @@
 
 import math
 import sys
-import time as clock
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Executor, Future
 from dataclasses import replace
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -85,16 +85,16 @@ def simulate(
         )
     levels, place = np.unique(problem.u, return_inverse=True)
     experiment, bias = _design(replace(problem, u=levels), 1e-3 / paths, tilt)
-    totals, started, shown = np.zeros((3, len(levels))), clock.monotonic(), 0.0
+    totals, started, shown = np.zeros((3, len(levels))), monotonic(), 0.0
     for done, batch in enumerate(_batches(experiment, paths, seed, executor), 1):
         totals += batch
-        elapsed, share = clock.monotonic() - started, min(done * _BATCH / paths, 1)
+        elapsed, share = monotonic() - started, min(done * _BATCH / paths, 1)
         if progress and (elapsed > max(_QUIET_SECONDS, shown + 0.5) or (shown and share == 1)):
             shown, end = elapsed, "\n" * (share == 1)
             print(
                 f"\rsimulate: {share:.0%} of {paths:,} paths", end=end, file=sys.stderr, flush=True
             )
-    if problem.horizon is not None:
+    if problem.horizon is not None or not model.homogeneous:
         totals[2] = 0  # A path that reaches the horizon has survived.
     value, lower, upper = (
         end[place].clip(0, 1) for end in _interval(experiment, totals, paths, bias)
@@ -153,9 +153,7 @@ def _design(problem: Problem, chance: float, tilt: bool) -> tuple[Experiment, fl
             raise ValueError(f"horizon is {problem.horizon:,}, and the limit is {steps:,}")
         steps = problem.horizon
     elif problem.time is not None and not model.homogeneous:
-        steps = horizons.steps_within(
-            model, problem.time or 1e-9 * model.moves()[0].wait._size(), chance
-        )
+        steps, bias = horizons.steps_within(model, problem.time, chance) or 0, chance
     tilted = _tilted(problem) if tilt else None
     if problem.ultimate:
         if not tilted:

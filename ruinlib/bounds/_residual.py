@@ -25,8 +25,8 @@ def least_overshoot(law: Law, r: float) -> tuple[float, str]:
         padded = np.pad(logs, 1, constant_values=np.inf)
         dips = np.flatnonzero((logs <= padded[:-2]) & (logs <= padded[2:]))
         dips = dips[np.argsort(logs[dips])[:8]]
-        sides = levels[np.clip([dips - 1, dips + 1], 0, len(levels) - 1)]
-        levels = np.union1d(levels, np.linspace(*sides, 22))
+        left, right = levels[np.clip([dips - 1, dips + 1], 0, len(levels) - 1)]
+        levels = np.union1d(levels, np.linspace(left, right, 22))
     caveat = "the infimum was sought on a grid and at infinity"
     return max(math.exp(min(logs.min(), math.log(far))), 1.0), caveat
 

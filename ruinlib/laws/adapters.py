@@ -65,7 +65,7 @@ def _from_frozen(frozen: Any, name: str) -> Law:
     if isinstance(family, stats.rv_discrete):
         return _enumerate(frozen, low, high, label)
     law = _SciPy(frozen, low, high, label)
-    if type(getattr(stats, family.name, None)) is type(family):
+    if type(family) is type(vars(stats).get(family.name)):
         law._key = (family.name, *shapes, loc, scale)
     return law
 

@@ -118,5 +118,7 @@ class Mixture(Law):
         return sum(weight * part._size() for weight, part in self._components)
 
     def __repr__(self) -> str:
+        if len(self._components) == 1:
+            return repr(self._components[0][1])
         parts = [f"{weight:.4g}: {part!r}" for weight, part in self._components]
         return f"Mixture({', '.join(parts[:4])}{', …' * (len(parts) > 4)})"

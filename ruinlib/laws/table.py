@@ -186,23 +186,23 @@ def _refine(logpdf: Function, cdf: Function, edges: Array, size: float) -> tuple
         fix = (narrowness > 1e-9) & (abs(exact - mass) > 1e-15)
         series[fix, 0] = exact[fix] / 2
         done.append((lefts[good], series[good]))
-        cuts = [
-            _cuts(a, b, a == low, b == high)
-            for a, b in zip(lefts[~good], rights[~good], strict=True)
-        ]
-        lefts = np.concatenate([c[:-1] for c in cuts] or [[]])
-        rights = np.concatenate([c[1:] for c in cuts] or [[]])
+        lefts, rights = _cut(lefts[~good], rights[~good], low, high)
     lefts, series = (np.concatenate(part) for part in zip(*done, strict=True))
     order = np.argsort(lefts)
     return np.append(lefts[order], high), series[order]
 
 
-def _cuts(left: float, right: float, at_low: bool, at_high: bool) -> Array:
-    """Cut a cell in four or, at one end of the support, in shrinking steps towards that end."""
-    shares = np.arange(1, 4) / 4
-    if at_low != at_high:
-        shares = 0.5 ** np.arange(6, 0, -1) if at_low else 1 - 0.5 ** np.arange(1, 7)
-    return np.unique(np.concatenate([[left], left + (right - left) * shares, [right]]))
+def _cut(lefts: Array, rights: Array, low: float, high: float) -> tuple[Array, Array]:
+    """Cut cells in three or, at one end of the support, in shrinking steps towards that end."""
+    side = (lefts == low) - 1.0 * (rights == high)
+    shares = np.tile(np.arange(10).clip(0, 3) / 3, (len(lefts), 1))
+    shares[side > 0] = np.append(0, 0.5 ** np.arange(8, -1, -1))
+    shares[side < 0] = np.append(1 - 0.5 ** np.arange(9), 1)
+    cuts = np.where(
+        shares < 1, lefts[:, None] + (rights - lefts)[:, None] * shares, rights[:, None]
+    )
+    wide = cuts[:, 1:] > cuts[:, :-1]
+    return cuts[:, :-1][wide], cuts[:, 1:][wide]
 
 
 def decay_rate(log_density: Function, start: float) -> float:

@@ -1,5 +1,7 @@
 """The numerical methods, and the order in which they are tried."""
 
+from collections import deque
+from collections.abc import Iterator
 from types import ModuleType
 
 import numpy as np
@@ -22,12 +24,17 @@ METHODS: dict[str, ModuleType] = {
 def solve(problem: Problem, method: str = "auto") -> Estimate:
     """Return the first estimate that meets the tolerance, from the first method that can."""
     best, reasons = None, {}
-    for name in _order(problem) if method == "auto" else [method]:
-        if reason := METHODS[name].obstacle(problem):
-            reasons[name] = reason
-            continue
-        reasons[name] = ""
-        for estimate in METHODS[name].solve(problem):
+    waiting = deque(_order(problem) if method == "auto" else [method])
+    started: dict[str, Iterator[Estimate | None]] = {}
+    while waiting:
+        name = waiting.popleft()
+        if name not in started:
+            reasons[name] = METHODS[name].obstacle(problem)
+            started[name] = iter([]) if reasons[name] else METHODS[name].solve(problem)
+        for estimate in started[name]:
+            if estimate is None:
+                waiting.append(name)
+                break
             if problem.shortfall(estimate) <= 1:
                 return estimate
             if best is None or problem.shortfall(estimate) < problem.shortfall(best):
@@ -51,14 +58,13 @@ def solve(problem: Problem, method: str = "auto") -> Estimate:
 def _order(problem: Problem) -> list[str]:
     """Return the methods, cheapest first for a problem of this kind."""
     moves = problem.model.moves()
-    first = ["ladder", "pollaczek-khinchine"]
-    if problem.ultimate and not problem.guaranteed and not ladder.obstacle(problem):
-        return [*first, "panels", "grid"]
     general = ["panels", "grid"]
     # Panels can put an edge at each of a few jumps; a staircase or a sample is for the grid.
-    laws = [(move.claim, move.wait, move.interest) for move in moves]
-    many = any(np.sum(law._atoms()[1] > 1e-9) > 64 for three in laws for law in three)
-    if many or any(all(map(is_atomic, three)) for three in laws):
-        general.reverse()
-    busy = problem.time and problem.time > 300 * moves[0].wait.mean() and not many
-    return [*first, *([*general, "seal"] if busy else ["seal", *general]), "enclosure"]
+    for claim, wait, interest in {(move.claim, move.wait, move.interest) for move in moves}:
+        atoms = claim._atoms()[1]
+        steep = len(atoms) > 1 or is_atomic(claim)
+        if np.sum(atoms > 1e-6) > 12 or (steep and is_atomic(wait) and is_atomic(interest)):
+            general = ["grid", "panels"]
+    busy = problem.time and problem.time > 300 * moves[0].wait.mean() and general[0] == "panels"
+    rest = [*general, "seal"] if busy else ["seal", *general]
+    return ["ladder", "pollaczek-khinchine", *rest, "enclosure"]

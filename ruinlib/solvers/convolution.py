@@ -10,16 +10,15 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from ruinlib._inputs import Array
 from ruinlib._numerics import snap
 from ruinlib.solvers.rounding import Rounding, rounded_tail
-from ruinlib.solvers.steps import Stage, Step
+from ruinlib.solvers.steps import Map, Stage, Step
 
 _OPPOSITE: dict[Rounding, Rounding] = {"down": "up", "centre": "centre", "up": "down"}
-Map = Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +35,8 @@ class Grid:
     tilt: float = 0.0
     clamp: bool = False
     discount: complex = 0.0
+    #: The surplus at which the grid in log surplus, for random interest, is as fine as this one.
+    pivot: float = 1.0
     _known: dict[Stage, tuple[Array, Array, Map]] = field(default_factory=dict, init=False)
 
     @property
@@ -98,7 +99,7 @@ class Grid:
         return (fft.fft, fft.ifft) if self.discount else (fft.rfft, fft.irfft)
 
     def _reader(self, places: Array, count: int) -> Map:
-        """Return the map that reads `count` values at fractional places, rounding as the grid does."""
+        """Return the map that reads `count` values at any places, rounding as the grid does."""
         places = snap(places.clip(max=count))
         if self.rounding == "centre":
             left = np.floor(places).astype(int).clip(0, count - 2)
@@ -116,7 +117,7 @@ class Grid:
         if len(rates) <= 16:
             readers = [self._reader(x * (1 + rate) - half, self.cells) for rate in rates]
             return lambda f: sum(mass * read(f) for mass, read in zip(masses, readers, strict=True))  # type: ignore[return-value]
-        spacing, span = 4 / self.cells, math.log(2 * self.cells + 2)
+        spacing, span = self.step / self.pivot, math.log(2 * self.cells + 2)
         low, high = (
             np.log(np.clip(1 + end, math.exp(-span), math.exp(span))) for end in stage.law.support()
         )
@@ -129,11 +130,12 @@ class Grid:
         logs = np.arange(jumps[0], jumps[-1] + count) * spacing
         to_log = self._reader(np.exp(logs) / 2 - half, self.cells)
         from_log = self._reader(np.log(2 * x.clip(0.5)) / spacing, count)
+        forward, backward = self._transforms()
+        size = fft.next_fast_len(len(logs), real=True)
+        spectrum = forward(kernel, size).conj()
 
         def grow(values: Array) -> Array:
-            result = from_log(
-                signal.fftconvolve(to_log(values), kernel[None, ::-1], "valid", axes=1)
-            )
+            result = from_log(backward(forward(to_log(values), size) * spectrum, size))
             if not half:
                 result[:, 0] = values[:, 0]
             return result
@@ -141,12 +143,12 @@ class Grid:
         return grow
 
     def solve(self, step: Step, source: Array, accuracy: float) -> tuple[Array, Array, float]:
-        """Solve f = source + ℓf by GMRES; return f, its residual, and a gauge of its tilted error."""
+        """Solve f = source + ℓf by GMRES; return f, its residual, and a gauge of its error."""
         weights, shape = self.weights, source.shape
         precondition = self._preconditioner(step)
 
         def residual(f: Array) -> Array:
-            return f - step.apply(f[step.targets], lambda stage, v: self.act(stage, v, 0.0))
+            return f - step.apply(f, lambda stage, v: self.act(stage, v, 0.0))
 
         def matvec(x: Array) -> Array:
             return precondition(residual(x.reshape(shape) / weights) * weights).ravel()
@@ -154,7 +156,7 @@ class Grid:
         right = precondition(source * weights).ravel()
         operator = LinearOperator((source.size,) * 2, matvec, dtype=right.dtype)
         restart = int(np.clip(4e7 // source.size, 10, 150))
-        rounds = int(np.clip(3e8 // (source.size * restart), 2, 8))
+        rounds = int(np.clip(1e8 // (source.size * restart), 2, 8))
         x, _ = gmres(operator, right, rtol=accuracy, restart=restart, maxiter=rounds)
         f = x.reshape(shape) / weights
         left = source - residual(f)

@@ -16,11 +16,10 @@ from ruinlib._numerics import EPS, snap
 from ruinlib.estimate import Estimate
 from ruinlib.solvers.convolution import Grid
 from ruinlib.solvers.far_end import NO_BOUND, Bound, ruin_bound
-from ruinlib.solvers.grid import Layout
+from ruinlib.solvers.layout import Layout
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import aligned, finer
-
-_NAME = "enclosure"
+from ruinlib.solvers.unroll import Paths
 
 
 def obstacle(problem: Problem) -> str | None:
@@ -33,75 +32,75 @@ def obstacle(problem: Problem) -> str | None:
 
 def solve(problem: Problem) -> Iterator[Estimate]:
     layout = Layout(problem)
-    if (value := layout.finished()) is not None:
-        yield problem.enclosure(value * (1 - 1e3 * EPS), value * (1 + 1e3 * EPS), _NAME)
+    if (value := layout.exact_answer()) is not None:
+        yield problem.enclosure(value * (1 - 1e3 * EPS), value * (1 + 1e3 * EPS), "enclosure")
         return
     bound = ruin_bound(problem.model) if problem.ultimate else None
     reach = float(problem.u.max())
-    span, step, tilt = reach + 8 * layout.unit, layout.unit / 16, 0.0
-    allowed = problem.tolerance(np.full(1, 1e-3))
-    tried = set()
+    span, step, tilt, far = reach + 8 * layout.unit, layout.unit / 16, 0.0, 0.0
+    allowed, tried = problem.tolerance(np.full(1, 1e-3)), set()
     for attempt in range(30):
-        far = 0.0
         if bound:
             span, far = _far_end(layout, bound, allowed.min() / 3 * (1 - 0.7 ** (attempt + 1)))
-        coarsest = span / min(layout.most_cells, 2 ** (12 + 3 * attempt))
-        step = aligned(max(step, coarsest), layout.quantum)
-        if (
-            layout.exact
-            and layout.quantum
-            and span / layout.quantum <= min(layout.most_cells, 2**16)
+        step = aligned(
+            max(step, span / min(layout.most_cells, 2 ** (12 + 3 * attempt))), layout.quantum
+        )
+        if layout.lattice and (
+            span <= layout.lattice * min(layout.most_cells, 2**16) or step < layout.lattice
         ):
-            step = layout.quantum
-        cells = math.ceil(span / step) + 2
+            step = layout.lattice
+        grid = layout.grid(step, span + 2 * step, "down", tilt)
         if (
-            (key := (cells, round(math.log(step), 2), round(tilt * reach))) in tried
-            or (cells < 8
-            and step > span)
-        ):
+            key := (round(math.log(grid.cells), 1), round(math.log(step), 1), round(tilt * reach))
+        ) in tried:
             return
         tried.add(key)
-        grid = Grid(step, cells, "down", min(tilt, 500 / (step * cells)))
-        highs = _bracket(layout, grid, 1)
-        lower = _at_u(
-            layout,
-            replace(grid, rounding="up"),
-            _bracket(layout, replace(grid, rounding="up"), -1),
-            0.0,
-        )
-        upper = unclamped = _at_u(layout, grid, highs, 0.0)
+        paths = layout.paths(grid)
+        lower, _ = _one_end(layout, replace(grid, rounding="up"), paths)
+        inside, functions = _one_end(layout, grid, paths)
+        upper = inside + far if bound else _one_end(layout, replace(grid, clamp=True), paths)[0]
+        yield (estimate := problem.enclosure(lower, upper, "enclosure"))
         if bound:
-            upper, bound = upper + far, _tighter(bound, highs.max(axis=0) + far, step)
-        else:
-            clamped = _bracket(layout, replace(grid, clamp=True), 1)
-            upper = _at_u(layout, grid, clamped, clamped[:, -1].max())
-        estimate = problem.enclosure(lower, upper, _NAME)
-        yield estimate
+            bound = _tighter(bound, functions.max(axis=0) + far, step)
         allowed = problem.tolerance(np.maximum(estimate.lower, estimate.upper / 100))
-        tilt = layout.retilted(grid, highs, allowed)
-        ends = upper - unclamped
+        tilt, ends = layout.retilted(grid, functions, allowed), upper - inside
         if not bound and (ends > allowed / 2).any():
             span *= 2 if (ends < 30 * allowed).all() else 4
         gap = float(
-            ((unclamped - lower) / (2 * allowed - np.minimum(2 * ends, allowed * 2 / 3))).max()
+            ((inside - lower) / (2 * allowed - np.minimum(2 * ends, allowed * 2 / 3))).max()
         )
-        if gap > 1 and not (layout.exact and step == layout.quantum):
+        if gap > 1 and step != layout.lattice:
             step = finer(step, gap)
 
 
-def _bracket(layout: Layout, grid: Grid, side: int) -> Array:
-    """Return the grid model's ruin probabilities, moved by their error to the given side."""
+def _one_end(layout: Layout, grid: Grid, paths: Paths) -> tuple[Array, Array]:
+    """Return the bound at u that this grid's rounding gives, and the last functions met."""
+    problem, side = layout.problem, 1 if grid.rounding == "down" else -1
     values = np.zeros((len(layout.steps[-1].targets), grid.cells))
-    if layout.problem.horizon is not None:
-        for step in reversed(layout.steps):
-            values = step.apply(values, grid.act)
+    if problem.horizon is None:
+        values = _fixed_point(layout, grid, side)
+    # Without interest the grid's model moves in whole cells, and a part of a cell is idle.
+    to_node = np.ceil if side < 0 and problem.model.has_interest else np.floor
+    total = paths.paid * (1 + side * 1e3 * EPS)
+    for step, _, values, points in layout.sweep(paths, values, grid.act):  # noqa: B020
         noise = 32 * EPS * len(layout.steps) * abs(values * grid.weights).max()
-        return values + side * noise / grid.weights
-    # If t - ℓt >= m > 0 and a residual is within e, the solution is within (e / m) t.
+        values = values + side * noise / grid.weights
+        cell = to_node(snap(np.minimum(points.surplus / grid.step, grid.cells))).astype(int)
+        read = values[np.searchsorted(step.sources, points.state), cell.clip(max=grid.cells - 1)]
+        total = total + points.total(read * ((cell < grid.cells) | grid.clamp), len(total))
+    return total, values
+
+
+def _fixed_point(layout: Layout, grid: Grid, side: int) -> Array:
+    """Solve the grid model, and move the solution by its error to the given side.
+
+    If t - ℓt >= m > 0 for a positive t, a residual within e leaves an error within (e / m) t.
+    """
     (step,) = layout.steps
-    values, residual, _ = grid.solve(step, step.apply(values, grid.act), 1e-11)
+    source = step.apply(np.zeros((len(step.targets), grid.cells)), grid.act)
+    values, residual, _ = grid.solve(step, source, 1e-11)
     level = np.broadcast_to(1 / grid.weights, values.shape)
-    times, missing, _ = grid.solve(step, level, 0.1 / math.sqrt(values.size) / 30)
+    times, missing, _ = grid.solve(step, level, 3e-3 / math.sqrt(values.size))
     margin = float(((level - missing) * grid.weights).min())
     if margin <= 0 or times.min() <= 0:
         return np.full(values.shape, max(side, 0.0))
@@ -109,29 +108,17 @@ def _bracket(layout: Layout, grid: Grid, side: int) -> Array:
     return values + side * error / margin * times
 
 
-def _at_u(layout: Layout, grid: Grid, values: Array, beyond: float) -> Array:
-    """Read the bounds at the paths' ends, rounding the surplus as the grid does."""
-    paths = layout.paths
-    places = snap(np.minimum(paths.surplus / grid.step, grid.cells))
-    # Without interest the grid's model moves in whole cells, and a part of a cell is idle.
-    upwards = grid.rounding == "up" and layout.problem.model.has_interest
-    cell = (np.ceil if upwards else np.floor)(places).astype(int)
-    read = values[layout.rows(), cell.clip(max=grid.cells - 1)]
-    return paths.ruined + paths.total(np.where(cell < grid.cells, read, beyond))
-
-
 def _far_end(layout: Layout, bound: Bound, budget: float) -> tuple[float, float]:
     """Return a range, and a bound within `budget` on ruin for a path that leaves it.
 
     Such a path still has its claim to pay, so the bound on ψ is averaged over that claim.
     """
-    claims = {move.claim for move in layout.steps[0].moves}
-    shares = np.linspace(0, 1, 65)
+    claims, shares = {move.claim for move in layout.moves}, np.linspace(0, 1, 65)
     span = float(layout.problem.u.max()) + layout.unit
     while True:
         later = bound(span * (1 - shares))
-        tails = [claim.sf(span * shares) for claim in claims]
-        far = max(later[0] + tail @ np.diff(later, append=1.0) for tail in tails)
+        rises = np.diff(later, append=1.0)
+        far = later[0] + max(claim.sf(span * shares) @ rises for claim in claims)
         if far <= budget or span > 1e15 * layout.unit:
             return span, float(far)
         span *= 1.1 if far < 100 * budget else 1.5

@@ -18,27 +18,43 @@ from ruinlib.solvers.problem import Problem
 MOST_TERMS = 420
 
 
-def invert(transform: Callable[[Array], Iterable[Array]], problem: Problem) -> tuple[Array, Array]:
+def invert(
+    transform: Callable[[Array], Iterable[Array]],
+    problem: Problem,
+    worthwhile: Callable[[Array], bool] = lambda _: True,
+) -> tuple[Array, Array]:
     """Return the inverse at the problem's time, and the error of its first len(u) entries.
 
     `transform` maps a vector of rates q to one vector for each. The vectors start with the values
-    at u; whatever follows is inverted along with them.
+    at u; whatever follows is inverted along with them. Terms are added until the series has
+    converged, or until the inverse so far shows that more are not `worthwhile`.
     """
     time, watched = problem.time or 0.0, len(problem.u)
     damping = float(np.clip(math.log(20 / (problem.atol or 1e-4 * problem.rtol)), 16, 26))
+    rates = (damping + 2j * math.pi * np.arange(MOST_TERMS)) / (2 * time)
+    scale = math.exp(damping / 2) / time
+    kink = (np.exp(-rates * time) / rates**2).real * scale  # The series of max(t - time, 0).
     terms: list[Array] = []
     count = 24
     while True:
-        for start in range(len(terms), count, 12):
-            rates = (damping + 2j * math.pi * np.arange(start, min(start + 12, count))) / (2 * time)
-            terms += [(row / q).real for row, q in zip(transform(rates), rates, strict=True)]
-        series = np.array(terms) * (math.exp(damping / 2) / time)
-        value, rougher = _euler(series), _euler(series[: 2 * count // 3, :watched])
-        truncation = 3 * abs(value[:watched] - rougher)
-        if (truncation <= problem.tolerance(value[:watched]) / 2).all() or count * 1.5 > MOST_TERMS:
+        for batch in np.array_split(rates[len(terms) : count], 1 + (count - len(terms)) // 13):
+            terms += [(f / q).real * scale for f, q in zip(transform(batch), batch, strict=True)]
+        series = np.array(terms)
+        value, counts = _euler(series), [count, 2 * count // 3, 4 * count // 9]
+        sums, slow = (
+            np.array([_euler(s[:n]) for n in counts]) for s in (series[:, :watched], kink)
+        )
+        # A kink at the very time makes the sums crawl, in a known way that can be taken out.
+        mended = sums[:2] - np.diff(sums, axis=0) * (slow[:2] / np.diff(slow))[:, None]
+        errors = 3 * abs(np.array([sums[0] - sums[1], mended[0] - mended[1]]))
+        value[:watched], error = (
+            np.choose(errors.argmin(axis=0), [sums[0], mended[0]]),
+            errors.min(axis=0),
+        )
+        converged = (error <= problem.tolerance(value[:watched]) / 2).all()
+        if converged or (count := count * 3 // 2) > MOST_TERMS or not worthwhile(value):
             rounding = 1e-15 * abs(series[:, :watched]).sum(axis=0)
-            return value, truncation + rounding + math.exp(-damping)
-        count = count * 3 // 2
+            return value, error + rounding + math.exp(-damping)
 
 
 def _euler(series: Array) -> Array:

@@ -105,10 +105,10 @@ def _iterate(
 
     def improve(ladder: Array) -> Array:
         generator = within + exits @ ladder
-        starts = [rows[:, :size] + rows[:, size:] @ ladder for _, rows, _ in batches]
-        return pin(
-            sum(b[0] @ b[2](start, generator) for b, start in zip(batches, starts, strict=True))
-        )
+        result = np.zeros(ladder.shape)
+        for sources, rows, waiting in batches:
+            result += sources @ waiting(rows[:, :size] + rows[:, size:] @ ladder, generator)
+        return pin(result)
 
     ladder, error = _anderson(improve, np.zeros((model.states, size)))
     return ladder, error, drift + error * (decay or speed)
@@ -129,13 +129,15 @@ def _waiting(wait: Law, premiums: Array, speed: float) -> Callable[[Array, Array
     times, weights = times[weights > 1e-40], weights[weights > 1e-40]
 
     def quadrature(rows: Array, generator: Array) -> Array:
-        if len(rows) * len(times) <= 2000:
-            spread = np.repeat(rows, len(times), axis=0)
-            moved = flow(spread, generator, np.outer(premiums, times).ravel())
-            return weights @ moved.reshape(len(rows), len(times), -1)
-        return np.array(
-            [weights @ flow(r, generator, c * times) for r, c in zip(rows, premiums, strict=True)]
-        )
+        every = np.outer(premiums, times)
+        if every.size * len(generator) ** 2 > 1e7:
+            rates, vectors = np.linalg.eig(generator)
+            if np.linalg.cond(vectors) < 1e5:  # What this costs in digits shows in the iteration.
+                transforms = [weights @ np.exp(np.outer(row, rates)) for row in every]
+                return np.linalg.solve(vectors.T, (rows @ vectors * transforms).T).T.real
+        batches = np.array_split(np.arange(len(rows)), min(len(rows), 1 + every.size // 2000))
+        moved = (flow(rows[k].repeat(len(times), 0), generator, every[k].ravel()) for k in batches)
+        return np.vstack([weights @ m.reshape(-1, len(times), len(generator)) for m in moved])
 
     return quadrature
 

@@ -1,48 +1,57 @@
-"""Where to put the panels: doubling in width, with an edge wherever ψ jumps or bends."""
+"""Where to put the panels: doubling in width, with an edge wherever ψ jumps or bends.
+
+Corners are held as two rows: their places, and their weights in decreasing order.
+"""
+
+from collections import Counter
 
 import numpy as np
 
 from ruinlib._inputs import Array
 from ruinlib._numerics import TIE
 from ruinlib.laws import Law
-from ruinlib.solvers.steps import Chain
+from ruinlib.models import Move
+from ruinlib.solvers.steps import Chain, stages
 
-_MOST_CORNERS = 64
+NO_CORNERS = np.array([[0.0], [1.0]])
 #: Passing through the end of a density makes a corner one derivative smoother; count it as less.
 _SMOOTHING = 0.02
+_MOST_CORNERS = 400
 
 
-def corners(chains: list[Chain], unit: float, reach: float, depth: int, least: float) -> Array:
-    """Follow the jump at zero back through `depth` steps; return where it weighs above `least`."""
+def corners(moves: list[Move], timing: str, unit: float, reach: float, depth: int | None) -> Array:
+    """Follow the jump at zero back through the steps, and return where it lands."""
+    chains: dict[Chain, float] = Counter()  # type: ignore[assignment]
+    for move in moves:
+        chain = stages(move, timing)
+        chains[chain] = max(chains[chain], move.probability)
+    chains = dict(sorted(chains.items(), key=lambda item: -item[1])[:24])
     marks = {stage.law: _marks(stage.law) for chain in chains for stage in chain}
-    front = found = np.array([[0.0], [1.0]])
-    for _ in range(depth):
-        images = []
-        for chain in chains:
-            image = front
+    if not any(marks[chain[0].law][0].any() for chain in chains):
+        return NO_CORNERS  # Only a claim can carry a corner to the right of zero.
+    front = found = NO_CORNERS
+    for _ in range(min(depth or 30, 30)):
+        ends, met = [NO_CORNERS], [found]
+        for chain, probability in chains.items():
+            image = front * [[1], [probability]]
             for kind, law, factor in chain:
                 (x, weight), (mark, share) = image[:, :, None], marks[law]
-                moved = (
-                    x / (1 + mark)
-                    if kind == "grow"
-                    else x + (1 if kind == "pay" else -factor) * mark
-                )
-                image = _strongest(
-                    np.array([moved.ravel(), (weight * share).ravel()]), unit, reach, least
-                )
-                found = np.hstack([found, image])
-            images.append(image)
-        previous, found = front, _strongest(found, unit, reach, least)
-        front = _strongest(np.hstack([[[0.0], [1.0]], *images]), unit, reach, least)
-        if front.shape == previous.shape and np.allclose(front, previous, rtol=1e-9, atol=0):
+                shift = mark if kind == "pay" else -factor * mark
+                moved = x / (1 + mark) if kind == "grow" else x + shift
+                image = _strongest(np.array([moved.ravel(), (weight * share).ravel()]), unit, reach)
+                met.append(image)
+            ends.append(image)
+        previous, found = found, _strongest(np.hstack(met), unit, reach)
+        front = _strongest(np.hstack(ends), unit, reach)
+        if np.array_equal(found[1], previous[1]):
             break
-    return np.sort(found[0])
+    return found
 
 
 def _marks(law: Law) -> Array:
     """Return a law's heaviest atoms and the ends of its densities, with their weights."""
     values, masses = law._atoms()
-    heaviest = np.argsort(-masses)[:32]
+    heaviest = np.argsort(-masses)[:64]
     ends = [
         (end, weight * _SMOOTHING)
         for weight, part in law._parts()
@@ -52,32 +61,44 @@ def _marks(law: Law) -> Array:
     return np.hstack([[values[heaviest], masses[heaviest]], np.reshape(ends, (-1, 2)).T])
 
 
-def _strongest(points: Array, unit: float, reach: float, least: float) -> Array:
-    """Keep the heaviest distinct points of [0, reach]; row 0 holds places, row 1 weights."""
-    points = points[:, (points[0] > -TIE * unit) & (points[0] < reach) & (points[1] > least)]
+def _strongest(points: Array, unit: float, reach: float) -> Array:
+    """Keep the heaviest distinct corners of [0, reach]."""
+    points = points[:, (points[0] > -TIE * unit) & (points[0] < reach) & (points[1] > 1e-14)]
     points = points[:, np.argsort(points[0])]
     firsts = np.flatnonzero(np.diff(points[0], prepend=-np.inf) > TIE * (unit + points[0]))
     if not len(firsts):
         return points
-    merged = np.array([points[0, firsts].clip(0), np.maximum.reduceat(points[1], firsts)])
+    places = np.where(points[0, firsts] > 10 * TIE * unit, points[0, firsts], 0)
+    merged = np.array([places, np.maximum.reduceat(points[1], firsts)])
     return merged[:, np.argsort(-merged[1], kind="stable")[:_MOST_CORNERS]]
 
 
-def graded(unit: float, reach: float, fixed: Array) -> Array:
-    """Return edges from 0 to at least `reach` that double from `unit`, and the `fixed` ones."""
+def graded(unit: float, reach: float, corners: Array = NO_CORNERS) -> Array:
+    """Return edges from 0 to at least `reach` that double from `unit`, and the main corners."""
     ladder = unit * 2.0 ** np.arange(np.ceil(np.log2(reach / unit)) + 1)
-    fixed = fixed[fixed > 10 * TIE * unit]
-    clear = (abs(ladder[:, None] - fixed) > ladder[:, None] / 8).all(axis=1)
-    return np.unique(np.concatenate([[0], ladder[clear], ladder[-1:], fixed]))
+    main = corners[0, :10][corners[1, :10] > 1e-5]
+    clear = (abs(ladder[:, None] - corners[0, :40]) > ladder[:, None] * 1e-3).all(axis=1)
+    clear &= (abs(ladder[:, None] - main) > ladder[:, None] / 8).all(axis=1)
+    return np.unique(np.concatenate([[0], ladder[clear], ladder[-1:], main]))
 
 
-def refined(edges: Array, scores: Array, fixed: Array) -> Array:
-    """Halve the panels whose score is above 1; cut the worst towards a corner at their end."""
+def refined(edges: Array, scores: Array, corners: Array = NO_CORNERS) -> Array:
+    """Cut the panels whose score is above 1, or near the worst.
+
+    A panel is cut at its main corners and, unless one is near the middle, there too. A very bad
+    one with no corner inside is cut finely towards a corner at its end.
+    """
     marked = scores > min(max(1, scores.max() / 1e3), scores.max() / 8)
-    marked &= np.diff(edges) > 1e3 * TIE * edges[1:]
-    lefts, widths = edges[:-1], np.diff(edges)
-    cuts = [(lefts + widths / 2)[marked]]
-    for ends, shares in ((lefts, [1 / 16, 1 / 4]), (edges[1:], [3 / 4, 15 / 16])):
-        steep = marked & (scores > 100) & np.isin(ends, np.append(fixed, 0))
-        cuts.append((lefts[steep, None] + np.outer(widths[steep], shares)).ravel())
-    return np.unique(np.concatenate([edges, *cuts]))
+    cuts = [edges]
+    for k in np.flatnonzero(marked & (np.diff(edges) > 1e3 * TIE * edges[1:])):
+        left, right = edges[k : k + 2]
+        places = (corners[0] - left) / (right - left)
+        inside = np.flatnonzero(abs(places - 0.5) < 0.5 - 10 * TIE * right / (right - left))[:3]
+        inside = inside[corners[1, inside] > corners[1, inside[:1]].sum() / 30]
+        shares = [] if (abs(places[inside] - 0.5) < 0.3).any() else [0.5]
+        if scores[k] > 100 and not len(inside):
+            shares += [1 / 16, 1 / 4] * (left in corners[0]) + [3 / 4, 15 / 16] * (
+                right in corners[0]
+            )
+        cuts += [corners[0, inside], left + (right - left) * np.array(shares)]
+    return np.unique(np.concatenate(cuts))

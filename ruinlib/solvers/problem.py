@@ -2,6 +2,7 @@
 
 A solver is a module with `obstacle(problem)`, which says why it does not apply, if so, and
 `solve(problem)`, which yields better and better estimates until it reaches its limit on work.
+It yields None before work that is costly enough for another method to be given a turn.
 """
 
 from collections.abc import Callable
@@ -21,7 +22,8 @@ class Problem:
     """Find, from each surplus in the vector `u`, the mean of what is paid.
 
     `penalty` is paid at ruin, and `terminal(surplus, state)` on surviving the horizon. With the
-    defaults that mean is the ruin probability.
+    defaults that mean is the ruin probability. If an infinite horizon is `counted`, ruin pays the
+    number of its step. With `entry`, each query skips that many of the horizon's first steps.
     """
 
     model: Model
@@ -34,11 +36,13 @@ class Problem:
     guaranteed: bool = False
     terminal: Terminal | None = None
     penalty: float = 1.0
+    counted: bool = False
+    entry: Array | None = None
 
     @property
     def ultimate(self) -> bool:
-        """Whether the horizon is infinite."""
-        return self.horizon is None and self.time is None
+        """Whether this is the probability of ruin at any time."""
+        return self.horizon is None and self.time is None and not self.counted
 
     def tolerance(self, value: Array) -> Array:
         """Return the error allowed in `value`."""
@@ -52,7 +56,7 @@ class Problem:
     def estimate(self, value: Array, error: Array | float, method: str) -> Estimate:
         """Wrap a value and its estimated error."""
         ends = [value, value - error, value + error]
-        if self.terminal is None:
+        if self.terminal is None and not self.counted:
             outside = np.maximum(-value, value - 1).clip(0)  # Itself a sign of error.
             ends = [end.clip(0, 1) for end in (value, ends[1] - outside * 2, ends[2] + outside * 2)]
         return Estimate(ends[0], ends[1], ends[2], "estimated", method, self.u)

@@ -6,14 +6,15 @@ by interest. Each solver says how a stage acts on its own representation of f.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ruinlib._inputs import Array
 from ruinlib.laws import Law
-from ruinlib.models import ZERO, Model, Move, Moves
+from ruinlib.models import ZERO, Move, Moves
+from ruinlib.solvers.problem import Problem
 
 
 class Stage(NamedTuple):
@@ -27,6 +28,7 @@ class Stage(NamedTuple):
 Chain = tuple[Stage, ...]
 #: Applies a stage to functions, one to a row.
 Action = Callable[[Stage, Array], Array]
+Map = Callable[[Array], Array]
 
 
 def stages(move: Move, timing: str) -> Chain:
@@ -46,7 +48,7 @@ class Step:
     """
 
     def __init__(self, moves: Moves, timing: str) -> None:
-        self.moves = moves
+        self.moves, self.timing = moves, timing
         self.chains = [stages(move, timing) for move in moves]
         self.sources = sorted({move.source for move in moves})
         self.targets = sorted({move.target for move in moves})
@@ -77,6 +79,8 @@ class Step:
 
     def apply(self, values: Array, act: Action) -> Array:
         """Return the step's expectation of `values`, which has a row for each of `targets`."""
+        if len(values) > len(self.targets):  # Then it has a row for every state.
+            values = values[self.targets]
         rows = np.searchsorted(self.targets, [target for _, target in self._inner])
         mixed = self._mix @ _through([chain for chain, _ in self._inner], values[rows], act)
         ends = _through([chain for chain, _ in self._outer], mixed, act)
@@ -101,24 +105,23 @@ def _through(chains: list[Chain], rows: Array, act: Action) -> Array:
     return np.concatenate(results)[np.argsort(np.concatenate(list(batches.values())))]
 
 
-def schedule(model: Model, states: Iterable[int], first: int, last: int) -> list[Step]:
-    """Return steps `first` to `last`, with only the moves that can be reached from `states`."""
+def plan(problem: Problem) -> list[Step]:
+    """Return the steps up to the horizon, with only the moves that can be reached.
+
+    Without a horizon, return the one step that repeats.
+    """
+    model, horizon = problem.model, problem.horizon
+    if horizon is None or problem.entry is not None:
+        return [Step(model.moves(), model.timing)] * (horizon or 1)
     known: dict[tuple[frozenset[int], int], Step] = {}
-    steps, active = [], frozenset(states)
-    for k in range(first, last + 1):
+    steps, active = [], frozenset([problem.state])
+    for k in range(1, horizon + 1):
         key = (active, 0 if model.homogeneous else k)
         if key not in known:
             known[key] = Step(tuple(m for m in model.moves(k) if m.source in active), model.timing)
         steps.append(known[key])
         active = frozenset(known[key].targets)
     return steps
-
-
-def plan(model: Model, states: Iterable[int], first: int, horizon: int | None) -> list[Step]:
-    """Return the steps up to the horizon or, if there is none, the one step that repeats."""
-    if horizon is None:
-        return [Step(model.moves(), model.timing)]
-    return schedule(model, states, first, horizon)
 
 
 def distinct_moves(steps: list[Step]) -> list[Move]:

@@ -1,42 +1,58 @@
-"""The first steps of a model made of atoms, taken exactly.
+"""The likeliest paths through a model's atoms, followed exactly.
 
-When claims, waits and interest are all discrete, ψ is a staircase with infinitely many steps, and
-no grid can tell on which side of a large one a given u lies. But following every path for a few
-steps settles the large ones, and leaves the grid an average over many points, where its errors
-cancel.
+When claims, waits and interest all have atoms, ψ is a staircase with infinitely many steps, and
+no grid can tell on which side of a large one a given u lies. Following paths through the atoms,
+for as long as they carry weight, settles the large steps. What is left for the grid is an
+average over many light points, in which its errors cancel.
 """
 
-from dataclasses import dataclass, replace
+import math
+from collections import defaultdict
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import TIE
-from ruinlib.laws import Law
-from ruinlib.models import Move, money_unit
+from ruinlib._numerics import TIE, ranges
+from ruinlib.laws import Empirical, Law, Mixture
+from ruinlib.models import Move
 from ruinlib.solvers.problem import Problem
+from ruinlib.solvers.steps import Step
 
-_MOST_POINTS = 3e6
-_MOST_STEPS = 100
+_MOST_STEPS = 3000
+#: What the overhead of one move costs, counted in points.
+_OVERHEAD = 300
 
 
-@dataclass(frozen=True)
-class Paths:
-    """After `steps` steps: each surviving path's query, state, surplus and probability."""
+class Points(NamedTuple):
+    """Ends of paths: the query that each belongs to, its state, surplus and probability."""
 
-    steps: int
     query: Array
     state: Array
     surplus: Array
     weight: Array
-    #: For each query, the probability of ruin so far.
-    ruined: Array
 
-    def total(self, values: Array) -> Array:
-        """Return, for each query, the mean of `values` over its surviving paths."""
+    def where(self, chosen: Array | slice) -> "Points":
+        """Return the chosen points."""
+        return Points(*(column[chosen] for column in self))
+
+    def total(self, values: Array, queries: int) -> Array:
+        """Return, for each query, the weighted sum of `values` over its points."""
         if np.iscomplexobj(values):
-            return self.total(values.real) + 1j * self.total(values.imag)
-        return np.bincount(self.query, self.weight * values, len(self.ruined))
+            return self.total(values.real, queries) + 1j * self.total(values.imag, queries)
+        return np.bincount(self.query, self.weight * values, queries)
+
+
+class Paths(NamedTuple):
+    """What following the paths found, and where it handed them over."""
+
+    #: For each query, the mean of what was paid at ruin or at the horizon.
+    paid: Array
+    #: By the index of a step: the points that stop before it, and the part of it that they take.
+    stops: dict[int, list[tuple[Step, Points]]]
+    #: Whether a lower threshold would have followed more paths.
+    pruned: bool
 
 
 def is_atomic(law: Law) -> bool:
@@ -44,9 +60,19 @@ def is_atomic(law: Law) -> bool:
     return all(part._atoms()[0].size for _, part in law._parts())
 
 
+def has_few_funds(move: Move) -> bool:
+    """Tell whether a surplus can become only a few amounts before the claim is paid."""
+    laws = (move.wait, move.interest) if move.premium else (move.interest,)
+    return (
+        all(map(is_atomic, laws)) and math.prod(len(_heavy(law)[0]) or 999 for law in laws) <= 256
+    )
+
+
 def funds(move: Move, timing: str, surplus: Array) -> tuple[Array, Array]:
-    """Return what each surplus can become before the claim is paid, and the probabilities."""
-    (rates, by_rate), (waits, by_wait) = move.interest._atoms(), move.wait._atoms()
+    """Return those amounts, for each surplus, and their probabilities."""
+    rates, by_rate = move.interest._atoms()
+    waits, by_wait = move.wait._atoms() if move.premium else (np.zeros(1), np.ones(1))
+    waits, by_wait = waits[by_wait > 1e-20], by_wait[by_wait > 1e-20]
     growth, income, x = 1 + rates[:, None], move.premium * waits, surplus[:, None, None]
     amounts = x * growth + income if timing == "end" else (x + income) * growth
     return amounts.reshape(len(surplus), len(rates) * len(waits)), np.outer(
@@ -54,62 +80,137 @@ def funds(move: Move, timing: str, surplus: Array) -> tuple[Array, Array]:
     ).ravel()
 
 
-def start(problem: Problem) -> Paths:
-    """Return the paths before any step."""
-    count = len(problem.u)
-    states = np.full(count, problem.state)
-    return Paths(0, np.arange(count), states, problem.u, np.ones(count), np.zeros(count))
+def _heavy(law: Law) -> tuple[Array, Array]:
+    """Return the atoms worth following. Those of a large sample are not."""
+    values, masses = law._atoms()
+    least = 1e-20 if np.sum(masses > 1e-20) <= 256 else 1e-7
+    keep = masses > (least if np.sum(masses > least) <= 1000 else 1e-3)
+    return values[keep], masses[keep]
 
 
-def unroll(problem: Problem, budget: float = _MOST_POINTS) -> Paths:
-    """Follow every path for as long as the laws are atomic and the budget of points lasts."""
-    model, paths = problem.model, start(problem)
-    last = 0 if problem.time else min(problem.horizon or _MOST_STEPS, _MOST_STEPS)
-    while paths.steps < last and len(paths.query):
-        occupancy = np.bincount(paths.state, minlength=model.states)
-        moves = [move for move in model.moves(paths.steps + 1) if occupancy[move.source]]
-        laws = [(move.claim, move.wait, move.interest) for move in moves]
-        if not all(is_atomic(law) for three in laws for law in three):
-            break
-        branches = [np.prod([float(len(law._atoms()[0])) for law in three]) for three in laws]
-        budget -= occupancy[[move.source for move in moves]] @ branches + 100 * len(moves)
-        if budget < 0:
-            break
-        paths = _advance(paths, moves, model.timing)
-    return paths
+def _divide(step: Step) -> tuple[list[Move], Step | None]:
+    """Divide a step into the moves to follow, with their claims' heavy atoms, and the rest."""
+    followed, rest = [], []
+    for move in step.moves:
+        values, masses = _heavy(move.claim)
+        if not (len(values) and has_few_funds(move)):
+            rest.append(move)
+            continue
+        share = move.probability * masses.sum()
+        followed.append(move._replace(probability=share, claim=Empirical(values, masses)))
+        others = [pair for pair in move.claim._parts() if not is_atomic(pair[1])]
+        every, weights = move.claim._atoms()
+        if (light := (weights > 1e-20) & (weights < masses.min())).any():
+            others.append((weights[light].sum(), Empirical(every[light], weights[light])))
+        if others:
+            shares, laws = np.array([pair[0] for pair in others]), [pair[1] for pair in others]
+            claim = Mixture(laws, shares / shares.sum())
+            rest.append(move._replace(probability=move.probability * shares.sum(), claim=claim))
+    return followed, Step(tuple(rest), step.timing) if rest else None
 
 
-def _advance(paths: Paths, moves: list[Move], timing: str) -> Paths:
-    columns = []
-    for move in moves:
-        here = paths.state == move.source
-        amounts, chances = funds(move, timing, paths.surplus[here])
-        claims, masses = move.claim._atoms()
-        surplus = amounts[:, :, None] - claims
-        surplus[abs(surplus) <= TIE * amounts[:, :, None]] = 0
-        weight = np.multiply.outer(paths.weight[here], move.probability * np.outer(chances, masses))
-        query = np.repeat(paths.query[here], len(chances) * len(claims))
-        columns.append((query, np.full(len(query), move.target), surplus.ravel(), weight.ravel()))
-    query, state, surplus, weight = (
-        np.concatenate(column) for column in zip(*columns, strict=True)
-    )
-    ruined = paths.ruined + np.bincount(query, weight * (surplus < 0), len(paths.ruined))
-    alive = np.flatnonzero((surplus >= 0) & (weight > 1e-40))
-    group = (query * (state.max() + 1) + state)[alive]
-    order = np.lexsort((surplus[alive], group))
-    alive, group = alive[order], group[order]
-    apart = np.diff(surplus[alive], prepend=-np.inf) > TIE / 100 * (
-        money_unit(moves) + surplus[alive]
-    )
-    firsts = np.flatnonzero(apart | (np.diff(group, prepend=-1) != 0))
-    merged = np.add.reduceat(weight[alive], firsts) if len(alive) else weight[alive]
-    kept = alive[firsts]
-    return replace(
-        paths,
-        steps=paths.steps + 1,
-        query=query[kept],
-        state=state[kept],
-        surplus=surplus[kept],
-        weight=merged,
-        ruined=ruined,
-    )
+class Unroller:
+    """Follows a problem's paths as far as a budget of points allows."""
+
+    def __init__(self, problem: Problem, steps: list[Step], unit: float) -> None:
+        self.problem, self.steps, self.unit = problem, steps, unit
+        count = len(problem.u)
+        start = Points(np.arange(count), np.full(count, problem.state), problem.u, np.ones(count))
+        entry = np.zeros(count, int) if problem.entry is None else problem.entry
+        self._starts = {k: start.where(entry == k) for k in np.unique(entry).tolist()}
+        self.none = Paths(
+            np.zeros(count), {k: [(steps[k], p)] for k, p in self._starts.items()}, True
+        )
+        self._divide = cache(_divide)
+        self._best, self._least, self._failed = self.none, 1.0, 0.0
+        self._spent = 0.0
+
+    @property
+    def useful(self) -> bool:
+        """Whether the first step has any atoms to follow."""
+        return not (self.problem.time or self.problem.counted) and bool(
+            self._divide(self.steps[0])[0]
+        )
+
+    def whole(self, budget: float) -> Paths | None:
+        """Return all the paths, if they fit the budget."""
+        return self._follow(0.0, budget, math.inf)[0]
+
+    def within(self, budget: float, ceiling: float) -> Paths:
+        """Return the deepest paths that fit the budget, leaving any surplus above `ceiling`."""
+        while (
+            self.useful and self._best.pruned and self._least > 1e-13 and budget > 2 * self._failed
+        ):
+            paths, spent = self._follow(self._least / 2, budget, ceiling)
+            if paths is None:
+                self._failed, self._least = budget, self._least * 2
+                break
+            # Lower the threshold by the room that is left, and further if cost has stopped growing.
+            room = budget / spent / 2 if spent > 1.5 * self._spent else 1e4
+            self._best, self._spent = paths, spent
+            if room < 2:
+                self._failed = budget
+            self._least /= np.clip(room, 2, 1e4 if self._least < 1e-2 else 100)
+        return self._best
+
+    def _follow(self, least: float, budget: float, ceiling: float) -> tuple[Paths | None, float]:
+        """Follow every path that weighs at least `least`; return None if that costs too much."""
+        problem, queries = self.problem, len(self.problem.u)
+        points = nothing = next(iter(self._starts.values())).where(slice(0))
+        paid, spent, pruned = np.zeros(queries), 0.0, False
+        stops: dict[tuple[int, Step], list[Points]] = defaultdict(list)
+        for depth in range(problem.horizon or _MOST_STEPS + 1):
+            index = depth if problem.horizon else 0
+            followed, rest = self._divide(self.steps[index])
+            points = _joined([points, self._starts.get(depth, nothing)])
+            onward = (points.surplus <= ceiling) & (bool(followed) and depth < _MOST_STEPS)
+            pruned |= bool((onward & (points.weight < least)).any())
+            onward &= points.weight >= least
+            stops[index, self.steps[index]].append(points.where(~onward))
+            points = points.where(onward)
+            if not onward.any() and problem.entry is None:
+                break
+            if rest:
+                stops[index, rest].append(points.where(np.isin(points.state, rest.sources)))
+            children = [nothing]
+            for move in followed:
+                here = points.where(points.state == move.source)
+                amounts, chances = funds(move, problem.model.timing, here.surplus)
+                amounts, (claims, masses) = amounts.ravel(), move.claim._atoms()
+                payable = np.searchsorted(claims, amounts * (1 + TIE), "right")
+                if (spent := spent + payable.sum() + len(amounts) + _OVERHEAD) > budget:
+                    return None, spent
+                query = np.repeat(here.query, len(chances))
+                weight = np.outer(here.weight, move.probability * chances).ravel()
+                ruin = weight * move.claim.sf(amounts * (1 + TIE))
+                paid += problem.penalty * np.bincount(query, ruin, queries)
+                k, atom = ranges(np.zeros(len(amounts), int), payable)
+                left = (amounts[k] - claims[atom]).clip(0)
+                children.append(
+                    Points(query[k], np.full(len(k), move.target), left, weight[k] * masses[atom])
+                )
+            points = _merged(_joined(children), self.unit)
+        for state in np.unique(points.state).tolist() if problem.terminal else []:
+            here = points.where(points.state == state)
+            paid += here.total(problem.terminal(here.surplus, state), queries)  # type: ignore[misc]
+        by_step = defaultdict(list)
+        for (index, step), parts in stops.items():
+            if len((joined := _joined(parts)).query):
+                by_step[index].append((step, joined))
+        return Paths(paid, by_step, pruned), spent
+
+
+def _joined(parts: list[Points]) -> Points:
+    return Points(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+def _merged(points: Points, unit: float) -> Points:
+    """Add up the weights of points that coincide."""
+    if not len(points.query):
+        return points
+    group = points.query * (points.state.max() + 1) + points.state
+    order = np.lexsort((points.surplus, group))
+    points = points.where(order)
+    apart = np.diff(points.surplus, prepend=-np.inf) > TIE / 100 * (unit + points.surplus)
+    firsts = np.flatnonzero(apart | (np.diff(group[order], prepend=-1) != 0))
+    return points.where(firsts)._replace(weight=np.add.reduceat(points.weight, firsts))

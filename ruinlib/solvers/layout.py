@@ -1,0 +1,94 @@
+"""A problem prepared for uniform grids: its lattice, its limits and the paths to follow."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from ruinlib._inputs import Array
+from ruinlib.models import Move, money_unit
+from ruinlib.solvers.convolution import Grid
+from ruinlib.solvers.problem import Problem
+from ruinlib.solvers.rounding import Rounding, common_step
+from ruinlib.solvers.steps import Stage, Step, distinct_moves, plan
+from ruinlib.solvers.unroll import Paths, Points, Unroller, is_atomic
+
+#: The limits on cells times states, on cells times stages applied, and on points followed.
+MOST_CELLS = 2**21
+MOST_WORK = 1e9
+MOST_POINTS = 5e6
+
+
+class Layout:
+    """What the estimating and the proving grid methods share."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self.steps = problem, plan(problem)
+        self.moves = distinct_moves(self.steps)
+        self.unit = money_unit(distinct_moves(self.steps[:6]))
+        #: A step that the atoms lie on and, if a grid of that step is the model itself, the same.
+        self.quantum, whole = _lattice(self.moves, self.unit)
+        exact = whole and not (problem.model.has_interest or problem.terminal or problem.time)
+        self.lattice = self.quantum if exact else None
+        self.unroller = Unroller(problem, self.steps, self.unit)
+        work = sum(step.work for step in self.steps) * (40 if problem.horizon is None else 1)
+        width = max(len(step.targets) for step in self.steps)
+        self.most_cells = min(MOST_CELLS / width, MOST_WORK / work / (30 if problem.time else 1))
+
+    def grid(self, step: float, span: float, rounding: Rounding, tilt: float) -> Grid:
+        """Return a grid that covers `span`, tilted as far as floating point allows."""
+        cells = max(math.ceil(span / step), 16)
+        pivot = min(self.unit + self.problem.u.max() / 4, 16 * self.unit)
+        return Grid(step, cells, rounding, min(tilt, 500 / (step * cells)), pivot=pivot)
+
+    def exact_answer(self) -> Array | None:
+        """Return the answer if all paths can be followed to a near horizon."""
+        if not 0 < (self.problem.horizon or 0) <= 30 or not self.unroller.useful:
+            return None
+        paths = self.unroller.whole(2e5 + 100 * len(self.problem.u))
+        return paths.paid if paths and not paths.stops else None
+
+    def paths(self, grid: Grid) -> Paths:
+        """Return the paths that are worth following beside a grid of this size."""
+        if grid.step == self.lattice:
+            return self.unroller.none
+        budget = min(1e6 + 20 * grid.cells + 1e3 * len(self.problem.u), MOST_POINTS)
+        return self.unroller.within(budget, (self.problem.u.max() + grid.step * grid.cells) / 2)
+
+    def sweep(
+        self, paths: Paths, values: Array, act: Callable[[Stage, Array], Array]
+    ) -> Iterator[tuple[Step, Array, Array, Points]]:
+        """Go back from `values` at the horizon; at each stop of the paths, yield the step that
+        they take there, the functions after and before it, and the points."""
+        for index, step in reversed(list(enumerate(self.steps))):
+            values = values[step.targets] if len(values) > len(step.targets) else values
+            before = step.apply(values, act)
+            for part, points in paths.stops.get(index, []):
+                after = values[np.searchsorted(step.targets, part.targets)]
+                yield part, after, before if part is step else part.apply(after, act), points
+            values = before
+
+    def retilted(self, grid: Grid, values: Array, allowed: Array) -> float:
+        """Return a tilt that lifts ψ at the largest u out of the FFT's noise, if one is needed."""
+        if allowed.min() > 1e-11 or self.problem.time:
+            return 0.0
+        if any(len(move.interest._rule()[0]) > 16 for move in self.moves):
+            return 0.0
+        psi = abs(values).max(axis=0)[: int(self.problem.u.max() / grid.step) + 1]
+        tilted = psi * grid.weights[: len(psi)]
+        last = np.flatnonzero(tilted >= 1e-11 * tilted.max())[-1]
+        slope = math.log(psi[0] / psi[last]) / (last * grid.step) if last and psi[last] else 0.0
+        return max(0.0, min(slope, *(move.claim.mgf_limit() for move in self.moves)))
+
+
+def _lattice(moves: list[Move], unit: float) -> tuple[float | None, bool]:
+    """Return a step on which the atoms lie, or at least the premiums, and whether all mass does."""
+    incomes = np.concatenate([m.premium * m.wait._atoms()[0] for m in moves])
+    claims = {move.claim for move in moves}
+    quantum = common_step(np.concatenate([incomes, *(c._atoms()[0] for c in claims)]), 1e-6 * unit)
+    if quantum is None:
+        return common_step(incomes, 1e-3 * unit), False
+    # A discrete tail too long to list goes on as a density, far below all tolerances.
+    tails = [(w, p.support()[0]) for c in claims for w, p in c._parts() if not is_atomic(p)]
+    listed = all(start > max(6e4, 1e10 * weight) * quantum for weight, start in tails)
+    return quantum, listed and all(is_atomic(m.wait) or not m.premium for m in moves)

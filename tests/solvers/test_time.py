@@ -1,0 +1,89 @@
+"""Ruin within a calendar time."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+import ruinlib as rl
+from tests.examples import (
+    assert_holds,
+    assert_overlap,
+    assert_simulated,
+    classical,
+    random_walk,
+    with_interest,
+)
+
+psi = rl.ruin_probability
+
+
+def exponential_claims(u, time, c=1.25):
+    """The trigonometric integral for Exp(1) claims that arrive at rate 1."""
+    beta, t = 1 / c, c * time
+    root = np.sqrt(beta)
+
+    def integrand(a):
+        growth = beta * np.exp(
+            2 * root * t * np.cos(a) - (1 + beta) * t + u * (root * np.cos(a) - 1)
+        )
+        wave = np.cos(u * root * np.sin(a)) - np.cos(u * root * np.sin(a) + 2 * a)
+        return growth * wave / (1 + beta - 2 * root * np.cos(a))
+
+    return (
+        beta * np.exp(-(1 - beta) * u)
+        - integrate.quad(integrand, 0, np.pi, epsabs=1e-12)[0] / np.pi
+    )
+
+
+@pytest.mark.parametrize(
+    ("method", "time"),
+    [("seal", 0.01), ("seal", 30), ("panels", 0.01), ("panels", 30), ("grid", 3), ("auto", 2000)],
+)
+def test_exponential_claims_match_the_integral(method, time):
+    found = psi(classical(), [0, 2.5], time=time, method=method)
+    assert_holds(found, [exponential_claims(u, time) for u in (0, 2.5)], slack=1e-10)
+
+
+def test_unit_claims_match_de_vylders_table():
+    found = psi(rl.cramer_lundberg(claims=1, premium=1.25), [0, 5, 10], time=10)
+    assert_holds(found, [0.765864440648, 0.039901595038, 0.000692886838], slack=1e-11)
+
+
+def test_before_one_claim_can_be_paid_any_claim_ruins():
+    found = psi(rl.cramer_lundberg(claims=1, premium=1.25), [0, 0.3], time=0.5)
+    assert_holds(found, -np.expm1(-0.5), slack=1e-15)
+
+
+@pytest.mark.parametrize("claims", [stats.lomax(1.5), rl.Mixture([1, stats.expon()], [0.5, 0.5])])
+def test_proven_bounds_hold_the_estimate(claims):
+    model = rl.cramer_lundberg(claims=claims, loading=0.2)
+    proven = psi(model, [0, 1, 4], time=2, guaranteed=True, atol=1e-3)
+    assert proven.kind == "proven"
+    assert_overlap(psi(model, [0, 1, 4], time=2), proven)
+
+
+def test_a_time_at_the_end_of_the_waits_support():
+    # There is room for one claim only, and ψ has a kink at this very time.
+    model = rl.sparre_andersen(claims=stats.expon(), waits=stats.uniform(1, 0.9), premium=1)
+    u = np.array([0, 2])
+    assert_holds(psi(model, u, time=1.9), np.exp(-u - 1) * -np.expm1(-0.9) / 0.9)
+
+
+def test_fixed_periods_count_whole_periods():
+    model = rl.sparre_andersen(claims=rl.Mixture([0, 2], [0.6, 0.4]), waits=0.1, premium=10)
+    for time, horizon in ((0, 0), (0.29, 2), (0.3, 3)):
+        assert float(psi(model, 0, time=time)) == float(psi(random_walk(), 0, horizon=horizon))
+
+
+@pytest.mark.parametrize(
+    ("model", "state"),
+    [
+        (with_interest(), 1),
+        (rl.sparre_andersen(claims=stats.lomax(1.5), waits=stats.uniform(1, 2), loading=0.1), 0),
+        (rl.inhomogeneous(claims=stats.expon(), waits=lambda k: stats.gamma(k), premium=0.5), 0),
+        (rl.inhomogeneous(claims=stats.expon(), waits=lambda k: k, premium=0.5), 0),
+    ],
+)
+def test_other_models_match_simulation(model, state):
+    simulated = rl.simulate(model, [0, 3], state=state, time=5.5, seed=3)
+    assert_simulated(psi(model, [0, 3], state=state, time=5.5), simulated)

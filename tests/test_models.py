@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import ruinlib as rl
+from tests.examples import CHAIN, assert_holds, cash_flows, classical, classical_psi
+
+psi = rl.ruin_probability
+
+
+def test_laws_go_by_the_state_entered_and_premiums_by_the_state_left():
+    model = rl.regime_switching(transition=CHAIN, claims=[0, 5], premium=[1, 10])
+    assert [float(psi(model, 0, state=i, horizon=1)) for i in (0, 1)] == pytest.approx([0.2, 0])
+
+
+def test_a_table_of_laws_goes_by_the_move():
+    model = rl.regime_switching(transition=CHAIN, claims=[[0, 5], [5, 0]], premium=1)
+    assert [float(psi(model, 0, state=i, horizon=1)) for i in (0, 1)] == pytest.approx([0.2, 0.4])
+
+
+def test_the_rate_of_the_state_entered_applies():
+    model = rl.markov_interest(rates=[0, 1], transition=CHAIN, claims=2, premium=0)
+    assert float(psi(model, 1, state=0, horizon=1)) == pytest.approx(0.8)
+
+
+def test_only_a_premium_at_the_start_earns_interest():
+    end, start = (psi(cash_flows(t, 0.5), 0, state=(0, 0), horizon=1) for t in ("end", "start"))
+    assert (float(end), float(start)) == pytest.approx((0.4 * 0.55, 0))
+
+
+def test_lists_repeat_as_the_function_does():
+    claims, waits = [stats.expon(), stats.gamma(2), 0.5], [1, stats.expon(scale=3)]
+    listed = rl.inhomogeneous(claims=claims, waits=waits, premium=1.5)
+    called = rl.inhomogeneous(
+        claims=lambda k: claims[(k - 1) % 3], waits=lambda k: waits[(k - 1) % 2], premium=1.5
+    )
+    assert_holds(psi(called, [0, 2]), psi(listed, [0, 2], atol=1e-9).value, slack=1e-9)
+
+
+def test_quota_share_scales_claims_and_pays_the_expected_value():
+    net = classical(0.25).reinsure(retention=0.5, loading=0.3)  # keeps 1.25 - 0.65 for 0.5
+    assert_holds(psi(net, [0, 4]), classical_psi([0, 4], 0.2, 0.5), slack=1e-14)
+
+
+def test_excess_of_loss_caps_claims_and_pays_the_expected_value():
+    (move,) = classical(0.25).reinsure(limit=2, loading=0.5).moves()
+    assert move.premium == pytest.approx(1.25 - 1.5 * np.exp(-2), rel=1e-13)
+    assert move.claim.mean() == pytest.approx(1 - np.exp(-2), rel=1e-13)
+    assert move.claim.support() == (0, 2)
+
+
+def test_a_treaty_is_priced_state_by_state():
+    model = rl.regime_switching(transition=CHAIN, claims=[1, 3], waits=[1, 2], premium=4)
+    premiums = {m.source: m.premium for m in model.reinsure(retention=0.5, loading=0).moves()}
+    assert premiums == pytest.approx({0: 4 - 0.7 / 1.2, 1: 4 - 1.1 / 1.6})
+
+
+def test_ceding_everything_cheaply_removes_the_risk():
+    assert float(psi(classical().reinsure(retention=0, loading=0.1), 0)) == 0
+
+
+def test_a_model_prints_its_laws():
+    model = rl.markov_interest(rates=[0, 0.07], transition=CHAIN, claims=stats.lomax(3), premium=2)
+    for text in (repr(model), model._repr_html_()):
+        assert all(part in text for part in ("2 states", "0 → 1", "lomax(c=3)", "0.07"))
