@@ -83,7 +83,7 @@ class Estimate(Tabular):
             np.ravel(a)[order] for a in (self.at, self.value, self.lower, self.upper)
         )
         if self.kind == "confidence" or len(x) == 1:
-            style = {"fmt": "o", "markersize": 4} | style
+            style = {"fmt": "o", "markersize": 4, **style}
             ax.errorbar(x, y, [y - low, high - y], **style)
         else:
             (line,) = ax.plot(x, y, **style)

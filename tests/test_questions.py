@@ -228,6 +228,17 @@ def test_losses_in_the_far_future_are_noticed():
     assert float(psi(model, 5)) == pytest.approx(1)
 
 
+@pytest.mark.parametrize("method", ["panels", "grid"])
+def test_a_long_quiet_season_does_not_hide_the_loss_at_its_end(method):
+    claim = stats.weibull_min(2, scale=120)
+    seasonal = rl.inhomogeneous(claims=[0] * 199 + [claim], premium=1)
+    yearly = rl.discrete_time(claims=claim, premium=200)
+    found = psi(seasonal, 1, horizon=400, atol=1e-4, method=method)
+    assert_overlap(found, psi(yearly, 1, horizon=2))
+    if method == "panels":
+        assert_overlap(psi(seasonal, 1, atol=1e-4), psi(yearly, 1))
+
+
 def test_a_tolerance_out_of_reach_raises_with_the_best_estimate():
     with pytest.raises(rl.AccuracyError, match="tolerance") as failure:
         psi(classical(), [[0, 5]], atol=1e-30, method="ladder")

@@ -4,12 +4,10 @@ from collections import deque
 from collections.abc import Iterator
 from types import ModuleType
 
-import numpy as np
-
 from ruinlib.estimate import AccuracyError, Estimate
 from ruinlib.solvers import enclosure, grid, ladder, panels, pollaczek, seal
 from ruinlib.solvers.problem import Problem
-from ruinlib.solvers.unroll import is_atomic
+from ruinlib.solvers.unroll import has_many_atoms, is_atomic
 
 METHODS: dict[str, ModuleType] = {
     "ladder": ladder,
@@ -57,14 +55,13 @@ def solve(problem: Problem, method: str = "auto") -> Estimate:
 
 def _order(problem: Problem) -> list[str]:
     """Return the methods, cheapest first for a problem of this kind."""
-    moves = problem.model.moves()
-    general = ["panels", "grid"]
+    laws = {(move.claim, move.wait, move.interest) for move in problem.model.moves()}
+    stepwise = [claim for claim, *others in laws if all(map(is_atomic, others))]
     # Panels can put an edge at each of a few jumps; a staircase or a sample is for the grid.
-    for claim, wait, interest in {(move.claim, move.wait, move.interest) for move in moves}:
-        atoms = claim._atoms()[1]
-        steep = len(atoms) > 1 or is_atomic(claim)
-        if np.sum(atoms > 1e-6) > 12 or (steep and is_atomic(wait) and is_atomic(interest)):
-            general = ["grid", "panels"]
-    busy = problem.time and problem.time > 300 * moves[0].wait.mean() and general[0] == "panels"
-    rest = [*general, "seal"] if busy else ["seal", *general]
-    return ["ladder", "pollaczek-khinchine", *rest, "enclosure"]
+    rough = (
+        any(has_many_atoms(claim) for claim, _, _ in laws)
+        or any(len(claim._atoms()[0]) > 1 for claim in stepwise)
+        or sum(map(is_atomic, stepwise)) == len(laws)
+    )
+    general = ["grid", "panels"] if rough else ["panels", "grid"]
+    return ["ladder", "pollaczek-khinchine", "seal", *general, "enclosure"]

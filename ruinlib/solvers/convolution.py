@@ -14,7 +14,7 @@ from scipy import fft
 from scipy.sparse.linalg import LinearOperator, gmres
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import snap
+from ruinlib._numerics import EPS, snap
 from ruinlib.solvers.rounding import Rounding, rounded_tail
 from ruinlib.solvers.steps import Map, Stage, Step
 
@@ -145,7 +145,7 @@ class Grid:
     def solve(self, step: Step, source: Array, accuracy: float) -> tuple[Array, Array, float]:
         """Solve f = source + ℓf by GMRES; return f, its residual, and a gauge of its error."""
         weights, shape = self.weights, source.shape
-        precondition = self._preconditioner(step)
+        precondition, gain = self._preconditioner(step)
 
         def residual(f: Array) -> Array:
             return f - step.apply(f, lambda stage, v: self.act(stage, v, 0.0))
@@ -157,20 +157,25 @@ class Grid:
         operator = LinearOperator((source.size,) * 2, matvec, dtype=right.dtype)
         restart = int(np.clip(4e7 // source.size, 10, 150))
         rounds = int(np.clip(1e8 // (source.size * restart), 2, 8))
-        x, _ = gmres(operator, right, rtol=accuracy, restart=restart, maxiter=rounds)
+        x, _ = gmres(
+            operator, right, rtol=max(accuracy, EPS * gain), restart=restart, maxiter=rounds
+        )
         f = x.reshape(shape) / weights
         left = source - residual(f)
         return f, left, float(abs(precondition(left * weights)).max())
 
-    def _preconditioner(self, step: Step) -> Map:
-        """Invert the step on a circle instead of a half-line, with interest left out."""
+    def _preconditioner(self, step: Step) -> tuple[Map, float]:
+        """Invert the step on a circle instead of a half-line, with interest left out.
+
+        Return that inverse, and the most by which it can magnify rounding errors.
+        """
         states, size = len(step.sources), fft.next_fast_len(self.cells, real=True)
         forward, backward = self._transforms()
         symbols = {}
         for stage in {stage for chain in step.chains for stage in chain}:
             if stage.kind == "grow":
                 if stage.law._size() * self.cells * self.step > max(m.income for m in step.moves):
-                    return lambda f: f
+                    return np.copy, 1.0
                 symbols[stage] = np.ones(1)
             else:
                 kernel = self._prepare(stage)[0]
@@ -178,14 +183,19 @@ class Grid:
                 symbols[stage] = (
                     forward(kernel, size) if paying else forward(kernel.conj(), size).conj()
                 )
-        if states**2 * size > 2**24:
-            return lambda f: f
+        if states**2 * size > 2**24 or states**3 * size > 2**29:
+            return np.copy, 1.0
         matrix = np.zeros((max(map(len, symbols.values())), states, states), complex)
         for move, chain in zip(step.moves, step.chains, strict=True):
             matrix[:, move.source, move.target] -= move.probability * math.prod(
                 symbols[s] for s in chain
             )
         matrix += np.eye(states)
-        matrix += np.eye(states) * (abs(np.linalg.eigvals(matrix[1])).min() / 4 + 1e-9)
+        shift = abs(np.linalg.eigvals(matrix[1])).min() / 4 + 1e-9  # The circle has no way out.
+        matrix += shift * np.eye(states)
         inverse = (np.linalg.inv(matrix) if states > 1 else 1 / matrix).transpose(1, 2, 0).copy()
-        return lambda f: backward((inverse * forward(f, size)).sum(axis=1), size)[:, : self.cells]
+
+        def precondition(f: Array) -> Array:
+            return backward((inverse * forward(f, size)).sum(axis=1), size)[:, : self.cells]
+
+        return precondition, 1 / shift

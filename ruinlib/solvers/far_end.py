@@ -15,11 +15,23 @@ from ruinlib.solvers.problem import Problem
 
 Bound = Callable[[Array], Array]
 
+#: Probing this many steps covers the longest cycle, and every function of k.
+PROBED_STEPS = 2**14
 NO_BOUND = (
     "no bound on ruin from a large surplus is known for this model. One needs laws that repeat, "
     "no negative interest, and either light tails with a net profit or interest that is always "
     "positive"
 )
+
+
+def end_effect(problem: Problem, longer: Array, shorter: Array) -> Array:
+    """Return, for the largest u, the most that shortening the range changes its probes.
+
+    The probes are taken in every state and at every step. The starting state alone would not do:
+    a run of good steps can carry it out of both ranges alike, before the losses come.
+    """
+    change = (abs(longer - shorter) - 1e-9 * abs(longer)).max(initial=0)
+    return change * (problem.u == problem.u.max())
 
 
 def flux_weights(problem: Problem) -> tuple[float, dict[tuple[Law, Law, float], Array]] | None:

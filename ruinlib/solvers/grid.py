@@ -6,9 +6,11 @@ extrapolated. The range is doubled beforehand, until doubling changes nothing.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,7 +18,7 @@ from ruinlib._inputs import Array
 from ruinlib._numerics import EPS, TIE, snap
 from ruinlib.estimate import Estimate
 from ruinlib.solvers.convolution import Grid
-from ruinlib.solvers.far_end import flux_weights
+from ruinlib.solvers.far_end import PROBED_STEPS, end_effect, flux_weights
 from ruinlib.solvers.inversion import invert
 from ruinlib.solvers.layout import Layout
 from ruinlib.solvers.problem import Problem
@@ -33,21 +35,33 @@ def obstacle(problem: Problem) -> str | None:
     return None
 
 
+class _Answer(NamedTuple):
+    """What one grid gives."""
+
+    value: Array
+    #: The error, apart from those due to the grid's step and to its end.
+    error: Array
+    functions: Array
+    #: The solution at the largest u, in every state and at every step.
+    probes: Array
+
+
 def solve(problem: Problem) -> Iterator[Estimate | None]:
     layout = Layout(problem)
     if (value := layout.exact_answer()) is not None:
         yield problem.estimate(value, 1e3 * EPS * abs(value), "grid")
         return
-    last = None
-    for grid, value, error, far in _ranges(layout):
+    for grid, found, far in _ranges(layout):
         if grid.step == layout.lattice:
-            yield problem.estimate(value, error + far, "grid")
-        elif grid.cells > layout.most_cells / 64:
+            yield problem.estimate(found.value, found.error + far, "grid")
+        elif (far <= problem.tolerance(found.value) / 5).all():
+            yield from _refinements(layout, grid, far)
+        elif grid.cells > layout.most_cells / 256:
             yield None
-        last = grid, far, (far <= problem.tolerance(value) / 5).all()
-    if not (last and last[2]) or last[0].step == layout.lattice:
-        return
-    grid, far, _ = last
+
+
+def _refinements(layout: Layout, grid: Grid, far: Array) -> Iterator[Estimate | None]:
+    """Halve the step, until the model's own lattice, if it has one, costs little more."""
     span, lattice = grid.step * grid.cells, layout.lattice or 0.0
     affordable = span <= lattice * layout.most_cells
 
@@ -55,72 +69,68 @@ def solve(problem: Problem) -> Iterator[Estimate | None]:
         while grid.cells <= layout.most_cells:
             if affordable and lattice >= min(grid.step / 8, span / 2**15):
                 return
-            value, error, _ = _answer(layout, grid, layout.paths(grid))
-            yield value, error + far
+            found = _answer(layout, grid, layout.paths(grid))
+            yield found.value, found.error + far
             grid = replace(grid, step=grid.step / 2, cells=2 * grid.cells)
 
     for level, (value, error) in enumerate(extrapolate(levels(grid))):
-        yield problem.estimate(value, error, "grid")
+        yield layout.problem.estimate(value, error, "grid")
         if grid.cells * 2**level > layout.most_cells / 64:
             yield None
     if affordable:
         grid = replace(grid, step=lattice, cells=math.ceil(span / lattice))
-        value, error, _ = _answer(layout, grid, layout.unroller.none)
-        yield problem.estimate(value, error + far, "grid")
+        found = _answer(layout, grid, layout.unroller.none)
+        yield layout.problem.estimate(found.value, found.error + far, "grid")
 
 
-def _ranges(layout: Layout) -> Iterator[tuple[Grid, Array, Array, Array]]:
+def _ranges(layout: Layout) -> Iterator[tuple[Grid, _Answer, Array]]:
     """Yield longer and longer coarse grids, until the end does not matter.
 
-    With each come the values and errors on one twice as long, and the error due to its own end.
+    With each come the answer on one twice as long, and the error due to its own end.
     """
     problem, reach = layout.problem, float(layout.problem.u.max())
-    step = aligned(layout.unit / 8, layout.quantum)
-    margin = (
-        layout.unit * (64 if layout.unroller.useful and not problem.model.has_interest else 16)
-        + reach / 8
-    )
+    roomy = layout.unroller.useful and not problem.model.has_interest
+    margin = max(layout.unit * (64 if roomy else 16), 3 * layout.largest) + reach / 8
+    step, most = aligned(layout.unit / 8, layout.quantum), layout.most_cells / 4
     if layout.lattice and layout.lattice > max(layout.unit / 1500, 8 * reach / layout.most_cells):
-        step = layout.lattice
+        step, most = layout.lattice, layout.most_cells
     tilt, retilts, shorter, earlier = 0.0, 0, None, np.inf
-    # Extrapolation will need three halvings of the step.
-    most = layout.most_cells / (1 if step == layout.lattice else 4)
     while (grid := layout.grid(step, reach + margin, "centre", tilt)).cells <= most:
-        value, error, functions = _answer(layout, grid, layout.unroller.none)
-        better = layout.retilted(grid, functions, problem.tolerance(value))
+        found = _answer(layout, grid, layout.unroller.none)
+        allowed = problem.tolerance(found.value)
+        better = layout.retilted(grid, found.functions, allowed)
         if abs(better - tilt) * reach > 3 and retilts < 8:
             tilt, retilts, shorter = better, retilts + 1, None
             continue
         if shorter:
-            far = 3 * abs(value - shorter[1])
-            yield shorter[0], value, error, far
-            excess = float((5 * far / problem.tolerance(value)).max())
+            change = abs(found.value - shorter[1].value)
+            far = 3 * np.maximum(change, end_effect(problem, found.probes, shorter[1].probes))
+            yield shorter[0], found, far
+            excess = float((5 * far / allowed).max())
             # Give up on a power tail that will not come down within the cells that are left.
-            if excess <= 1 or (
-                grid.cells > 2**14
-                and excess * (excess / earlier) ** math.log2(most / grid.cells) > 30
-            ):
+            at_best = excess * min(excess / earlier, 1) ** math.log2(most / grid.cells)
+            if excess <= 1 or (grid.cells > 2**14 and step != layout.lattice and at_best > 30):
                 return
             earlier = excess
-        shorter, margin = (grid, value), 2 * margin
+        shorter, margin = (grid, found), 2 * margin
 
 
-def _answer(layout: Layout, grid: Grid, paths: Paths) -> tuple[Array, Array, Array]:
-    """Return the values at u on one grid, their error bar the grid's step, and the functions."""
+def _answer(layout: Layout, grid: Grid, paths: Paths) -> _Answer:
     if layout.problem.time is None:
         return _discounted_answer(layout, grid, paths)
 
     def transform(rates: Array) -> Iterator[Array]:
         for rate in rates:
-            yield _discounted_answer(layout, replace(grid, discount=rate), paths)[0]
+            yield _discounted_answer(layout, replace(grid, discount=rate), paths).value
 
     value, error = invert(transform, layout.problem)
-    typical = replace(grid, discount=1 / layout.problem.time + 0j)
-    _, rough, functions = _discounted_answer(layout, typical, paths)
-    return value, error + 3 * rough, functions
+    typical = _discounted_answer(
+        layout, replace(grid, discount=1 / layout.problem.time + 0j), paths
+    )
+    return typical._replace(value=value, error=error + 3 * typical.error)
 
 
-def _discounted_answer(layout: Layout, grid: Grid, paths: Paths) -> tuple[Array, Array, Array]:
+def _discounted_answer(layout: Layout, grid: Grid, paths: Paths) -> _Answer:
     problem, last, count = layout.problem, layout.steps[-1], len(layout.problem.u)
     act = partial(grid.act, penalty=problem.penalty)
     values = np.zeros((len(last.targets), grid.cells), type(grid.discount))
@@ -135,18 +145,21 @@ def _discounted_answer(layout: Layout, grid: Grid, paths: Paths) -> tuple[Array,
     elif problem.terminal:
         centres = grid.step * (np.arange(grid.cells) + 0.5)
         values = values + [problem.terminal(centres, j) for j in last.targets]
-    total, squares, scale = paths.paid, np.zeros(count), np.zeros(count)
-    largest = 0.0
-    for step, after, values, points in layout.sweep(paths, values, act):  # noqa: B020
+    total, squares, scale, largest = paths.paid, np.zeros(count), np.zeros(count), 0.0
+    probes: deque[Array] = deque(maxlen=PROBED_STEPS)
+    top = int(problem.u.max() / grid.step)
+    stops = layout.sweep(paths, values, act, lambda before: probes.append(before[:, top].copy()))
+    for step, after, before, points in stops:
         points = points.where(points.surplus < grid.step * grid.cells)
-        read, rough = _read(layout, grid, step, after, values, points)
+        read, rough = _read(layout, grid, step, after, before, points)
         total = total + points.total(read, count)
         # The roughness at different points is as good as independent, so it adds in squares.
         squares += points.total(points.weight * rough**2, count)
         scale += points.total(np.exp(-grid.tilt * points.surplus), count)
-        largest = max(largest, abs(values * grid.weights).max())
-    noise += 8 * EPS * math.sqrt(len(layout.steps) + 100) * largest
-    return total + (1 - total) * (1 - factor), factor * (np.sqrt(squares) + noise * scale), values
+        values, largest = before, max(largest, abs(before * grid.weights).max())
+    noise += 16 * EPS * (len(layout.steps) + 20) * largest
+    value, probed = (f + (1 - f) * (1 - factor) for f in (total, np.concatenate(probes)))
+    return _Answer(value, factor * (np.sqrt(squares) + noise * scale), values, probed)
 
 
 def _read(

@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ruinlib._inputs import Array
-from ruinlib.models import Move, money_unit
+from ruinlib.models import Move
 from ruinlib.solvers.convolution import Grid
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import Rounding, common_step
-from ruinlib.solvers.steps import Stage, Step, distinct_moves, plan
+from ruinlib.solvers.steps import Action, Step, distinct_moves, plan, step_sizes
 from ruinlib.solvers.unroll import Paths, Points, Unroller, is_atomic
 
 #: The limits on cells times states, on cells times stages applied, and on points followed.
@@ -25,7 +25,7 @@ class Layout:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.steps = problem, plan(problem)
         self.moves = distinct_moves(self.steps)
-        self.unit = money_unit(distinct_moves(self.steps[:6]))
+        self.unit, self.largest = step_sizes(self.steps)
         #: A step that the atoms lie on and, if a grid of that step is the model itself, the same.
         self.quantum, whole = _lattice(self.moves, self.unit)
         exact = whole and not (problem.model.has_interest or problem.terminal or problem.time)
@@ -56,17 +56,18 @@ class Layout:
         return self.unroller.within(budget, (self.problem.u.max() + grid.step * grid.cells) / 2)
 
     def sweep(
-        self, paths: Paths, values: Array, act: Callable[[Stage, Array], Array]
+        self, paths: Paths, values: Array, act: Action, watch: Callable[[Array], object] = id
     ) -> Iterator[tuple[Step, Array, Array, Points]]:
         """Go back from `values` at the horizon; at each stop of the paths, yield the step that
-        they take there, the functions after and before it, and the points."""
+        they take there, the functions after and before it, and the points. `watch` is shown the
+        functions at every step."""
         for index, step in reversed(list(enumerate(self.steps))):
             values = values[step.targets] if len(values) > len(step.targets) else values
             before = step.apply(values, act)
             for part, points in paths.stops.get(index, []):
                 after = values[np.searchsorted(step.targets, part.targets)]
                 yield part, after, before if part is step else part.apply(after, act), points
-            values = before
+            watch(values := before)
 
     def retilted(self, grid: Grid, values: Array, allowed: Array) -> float:
         """Return a tilt that lifts ψ at the largest u out of the FFT's noise, if one is needed."""

@@ -14,15 +14,14 @@ import numpy as np
 from ruinlib._inputs import Array
 from ruinlib._numerics import EPS, gauss
 from ruinlib.estimate import Estimate
-from ruinlib.models import money_unit
 from ruinlib.solvers import galerkin, mesh
 from ruinlib.solvers.blocks import MOST_ENTRIES
-from ruinlib.solvers.far_end import flux_weights
+from ruinlib.solvers.far_end import PROBED_STEPS, end_effect, flux_weights
 from ruinlib.solvers.galerkin import MODES
 from ruinlib.solvers.inversion import invert
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.space import Panels
-from ruinlib.solvers.steps import Stage, Step, distinct_moves, plan
+from ruinlib.solvers.steps import Stage, Step, distinct_moves, plan, step_sizes
 
 MOST_PANELS = 240
 #: The limit on the entries of the matrices times the times that they are applied.
@@ -35,19 +34,13 @@ def obstacle(problem: Problem) -> str | None:
 
 def solve(problem: Problem) -> Iterator[Estimate | None]:
     steps = plan(problem)
+    unit, largest = step_sizes(steps)
+    reach = 16 * max(4 * unit, 2 * largest, problem.u.max())
     moves = distinct_moves(steps[:50])
-    unit = money_unit(distinct_moves(steps[:6]))
-    reach = 16 * max(4 * unit, problem.u.max())
     corners = mesh.corners(moves, problem.model.timing, unit, reach / 8, problem.horizon)
-    edges, stretch = mesh.graded(unit, reach, corners), 4
-    kept = len({stage for chain in steps[0].chains for stage in chain}) + 3
-    work = sum(step.work for step in steps) * (40 if problem.time else 1)
-    most = min(
-        MOST_PANELS / (2 if problem.time else 1),
-        min(MOST_ENTRIES / kept, MOST_WORK / work) ** 0.5 / MODES,
-    )
+    edges, stretch, most = mesh.graded(unit, reach, corners), 4, _most_panels(problem, steps)
     for _ in range(40):
-        if len(edges) > most or edges[-1] > 1e60 * unit:
+        if len(edges) > most or edges[-1] > 1e60 * largest:
             return
         if len(edges) > most / (1.5 if problem.time else 3):
             yield None
@@ -57,11 +50,10 @@ def solve(problem: Problem) -> Iterator[Estimate | None]:
             return
         yield problem.estimate(value, near + far + rest, "panels")
         allowed = problem.tolerance(value)
-        if (rest > allowed).any() and (
-            near + far <= np.maximum(0.7 * allowed, 1e-14 * abs(value))
-        ).all():
+        resolved = (near + far <= np.maximum(0.7 * allowed, 1e-14 * abs(value))).all()
+        if resolved and (rest > allowed).any():
             return
-        short = (far > np.maximum(allowed / 6, 2 * near)).any()
+        short = (far > np.maximum(allowed / 6, 8 * near)).any()
         if (near > allowed / 3).any() or not short:
             edges = mesh.refined(edges, level.scores(value, unit), corners)
         if short:
@@ -71,6 +63,13 @@ def solve(problem: Problem) -> Iterator[Estimate | None]:
             return
 
 
+def _most_panels(problem: Problem, steps: list[Step]) -> float:
+    kept = len({stage for chain in steps[0].chains for stage in chain}) + 3
+    work = sum(step.work for step in steps) * (40 if problem.time else 1)
+    entries = min(MOST_ENTRIES / kept, MOST_WORK / work)
+    return min(MOST_PANELS / (2 if problem.time else 1), entries**0.5 / MODES)
+
+
 class _Level:
     """The problem on one mesh."""
 
@@ -78,6 +77,7 @@ class _Level:
         self.problem, self.steps, self.space = problem, steps, space
         self.panel, self.basis = space.locate(problem.u)
         self.row = 0 if problem.entry is None else problem.entry
+        self.rows = 1 if problem.entry is None else len(steps)
         self.shorter = min(8, space.edges[-1] / space.edges[self.panel.max() + 1])
         space.seen = []
 
@@ -90,56 +90,62 @@ class _Level:
         value, near, far = self._read(found)
         self.space.seen = (self.space.seen or [])[:300]
         self.space.note(found[len(value) : len(value) + self.space.size])
-        return value, near, far, rest + 1e3 * EPS * abs(value)
+        return value, near, far, rest + 16 * EPS * (len(self.steps) + 200) * abs(value)
 
     def scores(self, value: Array, unit: float) -> Array:
         """Return, by panel, how much it needs cutting; errors away from u count by their width."""
         edges, least = self.space.edges, abs(value).min()
-        weights = np.minimum(np.diff(edges) / unit, 1) * np.where(
-            edges[1:] * 7 > edges[-1], 1e-2, 1
-        )
+        weights = np.minimum(np.diff(edges) / unit, 1)
+        weights[7 * edges[1:] > edges[-1]] /= 100
         weights[self.panel] = 1
         return weights * self.space.roughness(lambda size: self.problem.tolerance(size.clip(least)))
 
     def _read(self, found: Array) -> tuple[Array, Array, Array]:
         count = len(self.panel)
-        solutions = found[count:].reshape(3, -1, len(self.space.edges) - 1, MODES)
-        near, far = abs(np.diff(solutions, axis=0)).sum(axis=-1)[:, self.row, self.panel]
-        return found[:count], 2 * near, 3 * far
+        value, solutions, probes = np.split(found, [count, count + 3 * self.rows * self.space.size])
+        changes = np.diff(solutions.reshape(3, self.rows, -1, MODES), axis=0)
+        near, far = abs(changes).sum(axis=-1)[:, self.row, self.panel]
+        return (
+            value,
+            2 * near,
+            3 * np.maximum(far, end_effect(self.problem, *probes.reshape(2, -1))),
+        )
 
     def _resolved(self, found: Array) -> bool:
         value, near, far = self._read(found)
         return bool((near + far <= 0.7 * self.problem.tolerance(value)).all())
 
     def _transform(self, rates: Array) -> Iterator[Array]:
-        waits = dict.fromkeys(
-            Stage("collect", m.wait, m.premium) for m in distinct_moves(self.steps)
-        )
-        for rate, space in zip(rates, self.space.discounted(list(waits), rates), strict=True):
+        waits = [Stage("collect", m.wait, m.premium) for m in distinct_moves(self.steps)]
+        spaces = self.space.discounted(list(dict.fromkeys(waits)), rates)
+        for rate, space in zip(rates, spaces, strict=True):
             space.seen = None if rate.imag else self.space.seen
             yield self._solutions(space)
 
     def _solutions(self, space: Panels) -> Array:
-        """Return the values at u, then the solution and its two coarser versions."""
-        full = self._solution(space)
-        solutions = np.zeros((3, *full.shape), full.dtype)
+        """Return the values at u, the solution and its two coarser versions, and their probes."""
+        full, _ = self._solution(space)
+        solutions, probes = np.zeros((3, *full.shape), full.dtype), []
         solutions[0] = full
         for k, part in ((1, space.coarser()), (2, space.coarser(shorter=self.shorter))):
-            solutions[k][:, part.places] = self._solution(part)
+            solutions[k][:, part.places], probe = self._solution(part)
+            probes.append(probe)
         series = full.reshape(len(full), -1, MODES)[self.row, self.panel]
-        return np.append((series * self.basis).sum(axis=1), solutions)
+        return np.concatenate([(series * self.basis).sum(axis=1), solutions.ravel(), *probes])
 
-    def _solution(self, space: Panels) -> Array:
-        """Return the solution in the starting state: a row for each step that a query enters at."""
-        problem, step = self.problem, self.steps[0]
+    def _solution(self, space: Panels) -> tuple[Array, Array]:
+        """Return the solution in the starting state, with a row for each step that a query enters
+        at; and probes, its mean near the largest u in every state and at every step."""
+        problem, step, probe = self.problem, self.steps[0], self.panel.max() * space.modes
         act, values = partial(space.act, penalty=problem.penalty), self._terminal(space)
         if problem.horizon is not None:
-            rows = []
+            rows, probes = [], []
             for k, each in reversed(list(enumerate(self.steps))):
                 values = each.apply(values, act)
-                if k == 0 or problem.entry is not None:
+                probes += [values[:, probe].copy()] * (k < PROBED_STEPS)
+                if k < self.rows:
                     rows.append(values[each.sources.index(problem.state)])
-            return np.array(rows[::-1])
+            return np.array(rows[::-1]), np.concatenate(probes)
         seen, space.seen = space.seen, None
         values = space.solve(step, step.apply(values, act), absolute=problem.atol >= 1e-11)
         psi, values = values, space.solve(step, values) if problem.counted else values
@@ -148,7 +154,8 @@ class _Level:
             if problem.counted:  # Errors in ψ are summed over every step spent in their panel.
                 space.note(psi * np.repeat(100 * np.diff(space.edges) / space.edges[1], MODES))
             step.apply(values, act)
-        return self._normalised(space, values)[[problem.state]]
+        values = self._normalised(space, values)
+        return values[[problem.state]], values[:, probe]
 
     def _terminal(self, space: Panels) -> Array:
         """Return the coefficients of the functions that the last step starts from."""

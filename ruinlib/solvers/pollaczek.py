@@ -23,6 +23,7 @@ from ruinlib.laws.phase_type import Gamma
 from ruinlib.models import Model
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import aligned, common_step, extrapolate, finer, interpolate
+from ruinlib.solvers.unroll import has_many_atoms
 
 MOST_CELLS = 2**22
 _NAME = "pollaczek-khinchine"
@@ -47,13 +48,20 @@ def obstacle(problem: Problem) -> str | None:
     return None
 
 
-def solve(problem: Problem) -> Iterator[Estimate]:
+def solve(problem: Problem) -> Iterator[Estimate | None]:
     renewal = _Renewal(problem)
     if problem.guaranteed:
         yield from renewal.enclosures()
-    else:
-        for value, error in extrapolate(renewal.levels()):
-            yield problem.estimate(value, error, _NAME)
+        return
+    mean = renewal.claim.mean()
+    step = aligned(mean / 4, common_step(renewal.claim._atoms()[0], mean / 8))
+    estimates = extrapolate(renewal.levels(step))
+    while (
+        cells := 4 * renewal.reach / (step := step / 2)
+    ) <= MOST_CELLS / 2 and step > 1e-9 * mean:
+        if cells > 2**15 and not has_many_atoms(renewal.claim):
+            yield None
+        yield problem.estimate(*next(estimates), _NAME)
 
 
 class _Renewal:
@@ -91,15 +99,12 @@ class _Renewal:
         wrapped = math.exp(-4 * _DAMPING) * (1 + abs(damped).max() * bool(tilt))
         return damped / weights, (rounding + wrapped) * np.exp(-tilt * u)
 
-    def levels(self) -> Iterator[tuple[Array, Array]]:
+    def levels(self, step: float) -> Iterator[tuple[Array, Array]]:
         """Yield trapezoidal solutions, each on half the last one's step."""
-        u, mean = self.problem.u, self.claim.mean()
-        step = aligned(
-            min(mean, self.reach or mean) / 4, common_step(self.claim._atoms()[0], mean / 8)
-        )
+        u = self.problem.u
         # ψ inherits the kinks of the ladder's tail; what is left interpolates well.
         kinked = (1 - self.at_zero) * self.scale * self.claim.stop_loss(u)
-        while self.reach / step <= MOST_CELLS / 8:
+        while True:
             tail, masses = self._ladder(step)
             kernel = (masses + np.append(0, masses[:-1])) / 2
             psi, noise = self._divide(tail - masses * self.at_zero / 2, kernel, step)

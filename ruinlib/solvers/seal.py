@@ -30,6 +30,7 @@ from ruinlib.solvers.rounding import (
     interpolate,
     rounded_tail,
 )
+from ruinlib.solvers.unroll import has_many_atoms
 
 MOST_CELLS = 2**21
 #: The limit on cells times claim counts.
@@ -42,7 +43,7 @@ def obstacle(problem: Problem) -> str | None:
     return None
 
 
-def solve(problem: Problem) -> Iterator[Estimate]:
+def solve(problem: Problem) -> Iterator[Estimate | None]:
     seal, u = _Seal(problem), problem.u
     values, masses = seal.claim._atoms()
     quantum = common_step(values[values <= seal.reach], seal.finest)
@@ -58,10 +59,12 @@ def solve(problem: Problem) -> Iterator[Estimate]:
         yield from seal.enclosures(max(step / 8, seal.finest), quantum)
     elif seal.income:
         heavy = values[masses.argmax()] if len(values) and masses.max() > 0.01 else 0
-        for value, error in extrapolate(
-            seal.levels(aligned(step, quantum or heavy or seal.income))
-        ):
-            yield problem.estimate(value, error, "seal")
+        step = aligned(step, quantum or heavy or seal.income)
+        estimates = extrapolate(seal.levels(step))
+        while (step := step / 2) / 4 >= seal.finest:
+            if seal.counts * seal.reach / step > 1e6 and not has_many_atoms(seal.claim):
+                yield None
+            yield problem.estimate(*next(estimates), "seal")
 
 
 class _Seal:
@@ -78,7 +81,7 @@ class _Seal:
     def levels(self, step: float) -> Iterator[tuple[Array, Array]]:
         """Yield solutions for claims rounded about their mean, each on half the last step."""
         u = self.problem.u
-        while step >= self.finest:
+        while True:
             nodes = step * np.arange(math.ceil(u.max() / step) + 6)
             psi = self.on_lattice(step, "centre", nodes)
             # ψ has the kinks of the claims' stop-loss transform; what is left interpolates well.

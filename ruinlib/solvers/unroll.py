@@ -80,11 +80,15 @@ def funds(move: Move, timing: str, surplus: Array) -> tuple[Array, Array]:
     ).ravel()
 
 
+def has_many_atoms(law: Law) -> bool:
+    """Tell whether a law has more atoms that matter than panels could give edges to."""
+    return bool(np.sum(law._atoms()[1] > 1e-6) > 12 or len(law._atoms()[1]) > 10**5)
+
+
 def _heavy(law: Law) -> tuple[Array, Array]:
-    """Return the atoms worth following. Those of a large sample are not."""
+    """Return the atoms worth following: all but the far tail of a long list."""
     values, masses = law._atoms()
-    least = 1e-20 if np.sum(masses > 1e-20) <= 256 else 1e-7
-    keep = masses > (least if np.sum(masses > least) <= 1000 else 1e-3)
+    keep = masses > (1e-20 if np.sum(masses > 1e-20) <= 256 else 1e-7)
     return values[keep], masses[keep]
 
 

@@ -46,7 +46,7 @@ def test_polynomials_on_panels(modes):
 
 
 def test_the_trapezoidal_renewal_equation():
-    levels = pollaczek._Renewal(Problem(classical(), 0, np.array([3.0]))).levels()
+    levels = pollaczek._Renewal(Problem(classical(), 0, np.array([3.0]))).levels(0.25)
     errors = [next(levels)[0][0] - classical_psi(3) for _ in range(4)]
     assert orders(errors) == pytest.approx(2, abs=0.05)
 
