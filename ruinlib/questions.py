@@ -134,6 +134,8 @@ def _by_destiny(problem: Problem, method: str) -> tuple[Estimate, AccuracyError 
                 if error.estimate is None:
                     raise
                 found, failure = error.estimate, error
+            if len(parts) == 1 and wanted.all():
+                return found, failure
             ends[:, wanted] = _ends(found)
             solved.append(found)
         total += chance * ends

@@ -92,6 +92,9 @@ class Empirical(Law):
             owner, atom = ranges(starts[group], stops[group])
             yield group[owner], self._values[atom, None], self._masses[atom, None]
 
+    def _rule(self, breaks: ArrayLike = ()) -> tuple[Array, Array]:
+        return self._values, self._masses
+
     def _atoms(self) -> tuple[Array, Array]:
         return self._values, self._masses
 

@@ -1,6 +1,7 @@
 """Phase-type and gamma laws, whose moment generating functions are known in closed form."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -8,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ruinlib._inputs import Array, numbers, probabilities
-from ruinlib._numerics import matrix_exponential_curve
-from ruinlib.laws.base import Law
+from ruinlib._numerics import gauss, matrix_exponential_curve, split
+from ruinlib.laws.base import Law, Nodes
 from ruinlib.laws.continuous import Continuous
 from ruinlib.laws.table import Table, tabulate
 
@@ -130,6 +131,29 @@ class Gamma(Continuous):
 
         bulk = self.shape + math.sqrt(self.shape) * np.array([-4, 0, 4])
         return tabulate(self._logpdf, cdf, self.shift, math.inf, self.shift + self.scale * bulk)
+
+    def sf(self, x: ArrayLike) -> Array:
+        return special.gammaincc(self.shape, np.maximum(np.subtract(x, self.shift), 0) / self.scale)
+
+    def _nodes(self, lows: Array, highs: Array) -> Iterator[Nodes]:
+        if self.shape not in (1, 2, 3, 4):
+            yield from super()._nodes(lows, highs)
+            return
+        # So tame a density needs no table: cells of equal width resolve it.
+        owner, _, starts, stops = split(
+            lows, highs, self.shift + self.scale * np.arange(0, 321, 16)
+        )
+        (nodes, weights, _), halves = gauss(28), (stops - starts)[:, None] / 2
+        x = starts[:, None] + halves * (nodes + 1)
+        z = (x - self.shift) / self.scale
+        yield (
+            owner,
+            x,
+            z ** (self.shape - 1)
+            * np.exp(-z)
+            * weights
+            * (halves / (self.scale * math.gamma(self.shape))),
+        )
 
     def mean(self) -> float:
         return self.shift + self.shape * self.scale

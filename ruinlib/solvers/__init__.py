@@ -1,7 +1,7 @@
 """The numerical methods, and the order in which they are tried."""
 
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
 from types import ModuleType
 
 from ruinlib.estimate import AccuracyError, Estimate
@@ -21,22 +21,12 @@ METHODS: dict[str, ModuleType] = {
 
 def solve(problem: Problem, method: str = "auto") -> Estimate:
     """Return the first estimate that meets the tolerance, from the first method that can."""
-    best, reasons = None, {}
-    waiting = deque(_order(problem) if method == "auto" else [method])
-    started: dict[str, Iterator[Estimate | None]] = {}
-    while waiting:
-        name = waiting.popleft()
-        if name not in started:
-            reasons[name] = METHODS[name].obstacle(problem)
-            started[name] = iter([]) if reasons[name] else METHODS[name].solve(problem)
-        for estimate in started[name]:
-            if estimate is None:
-                waiting.append(name)
-                break
-            if problem.shortfall(estimate) <= 1:
-                return estimate
-            if best is None or problem.shortfall(estimate) < problem.shortfall(best):
-                best = estimate
+    best, reasons = None, dict[str, str | None]()
+    for estimate in _in_turn(problem, _order(problem) if method == "auto" else [method], reasons):
+        if problem.shortfall(estimate) <= 1:
+            return estimate
+        if best is None or problem.shortfall(estimate) < problem.shortfall(best):
+            best = estimate
     if all(reasons.values()):
         if method != "auto":
             raise ValueError(f"method {method!r} does not apply: {reasons[method]}")
@@ -53,8 +43,29 @@ def solve(problem: Problem, method: str = "auto") -> Estimate:
     )
 
 
-def _order(problem: Problem) -> list[str]:
-    """Return the methods, cheapest first for a problem of this kind."""
+def _in_turn(
+    problem: Problem, names: Iterable[str], reasons: dict[str, str | None]
+) -> Iterator[Estimate]:
+    """Yield the methods' estimates; one that pauses waits for the others to have a turn."""
+
+    def fresh() -> Iterator[Iterator[Estimate | None]]:
+        for name in names:
+            reasons[name] = METHODS[name].obstacle(problem)
+            if not reasons[name]:
+                yield METHODS[name].solve(problem)
+
+    paused: list[Iterator[Estimate | None]] = []
+    for method in chain(fresh(), paused):
+        for estimate in method:
+            if estimate is None:
+                paused.append(method)
+                break
+            yield estimate
+
+
+def _order(problem: Problem) -> Iterator[str]:
+    """Yield the methods, cheapest first for a problem of this kind."""
+    yield from ["ladder", "pollaczek-khinchine", "seal"]
     laws = {(move.claim, move.wait, move.interest) for move in problem.model.moves()}
     stepwise = [claim for claim, *others in laws if all(map(is_atomic, others))]
     # Panels can put an edge at each of a few jumps; a staircase or a sample is for the grid.
@@ -63,5 +74,4 @@ def _order(problem: Problem) -> list[str]:
         or any(len(claim._atoms()[0]) > 1 for claim in stepwise)
         or sum(map(is_atomic, stepwise)) == len(laws)
     )
-    general = ["grid", "panels"] if rough else ["panels", "grid"]
-    return ["ladder", "pollaczek-khinchine", "seal", *general, "enclosure"]
+    yield from ["grid", "panels", "enclosure"] if rough else ["panels", "grid", "enclosure"]

@@ -22,12 +22,26 @@ MODES = 12
 _NORMS = 2 * np.arange(MODES) + 1.0
 _SIGNS = np.multiply.outer(*[(-1.0) ** np.arange(MODES)] * 2)
 _NO_DISCOUNT = np.zeros(1)
+_INTEGRATE = legint(np.eye(MODES), lbnd=-1) * _NORMS / 2
+
+
+def _weighted_legendre(t: Array, weights: Array | float, count: int) -> Array:
+    """Return weights times P_k(t), with k on the first axis."""
+    terms = np.empty((count + 1, *t.shape))
+    terms[0], terms[1] = 0, weights
+    for k in range(1, count):
+        np.multiply(terms[k], t, out=terms[k + 1])
+        terms[k + 1] *= 2 - 1 / k
+        terms[k + 1] -= (1 - 1 / k) * terms[k - 1]
+    return terms[1:]
 
 
 def _products(first: Array, second: Array, lengths: Array) -> Array:
     """Return ∫ P_m P_n, given the two arguments, in [0, 1], at Gauss nodes on the last axis."""
-    left = legvander(2 * first - 1, MODES - 1) * (lengths * gauss(MODES)[1] / 2)[..., None]
-    return np.swapaxes(left, -1, -2) @ legvander(2 * second - 1, MODES - 1)
+    left = _weighted_legendre(2 * first - 1, lengths * gauss(MODES)[1] / 2, MODES)
+    return np.moveaxis(left, 0, -2) @ np.moveaxis(
+        _weighted_legendre(2 * second - 1, 1.0, MODES), 0, -1
+    )
 
 
 @cache
@@ -72,13 +86,14 @@ def _moments(
             continue
         owner = parent[owner]
         place = ((x - lows[owner, None]) / (highs - lows)[owner, None]).clip(0, 1)
-        weights = (weights * np.where(owner[:, None] < sloped, place, 1))[:, None, :]
+        weights = weights * np.where(owner[:, None] < sloped, place, 1)
+        weighted = _weighted_legendre(2 * place - 1, weights, count)
         if rates.any():
-            weights = weights * np.exp(-rates[:, None] * x[:, None, :])
+            rows = np.exp(-rates[:, None] * x[:, None, :]) @ weighted.transpose(1, 2, 0)
+        else:
+            rows = (weighted @ np.ones(x.shape[1])).T[:, None]
         firsts = np.flatnonzero(np.diff(owner, prepend=-1))
-        moments[owner[firsts]] += np.add.reduceat(
-            weights @ legvander(2 * place - 1, count - 1), firsts
-        )
+        moments[owner[firsts]] += np.add.reduceat(rows, firsts)
     return moments.swapaxes(0, 1)
 
 
@@ -145,7 +160,7 @@ def pay(edges: Array, law: Law) -> Array:
 def tail(edges: Array, law: Law) -> Array:
     """Return the coefficients of y → P(X > y)."""
     moments = _moments(law, edges[:-1], edges[1:], MODES + 1)[0]
-    coefficients = moments @ legint(np.eye(MODES), lbnd=-1) * _NORMS / 2
+    coefficients = moments @ _INTEGRATE
     coefficients[:, 0] += law.sf(edges[1:])
     return coefficients.ravel()
 

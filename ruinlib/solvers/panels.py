@@ -39,6 +39,9 @@ def solve(problem: Problem) -> Iterator[Estimate | None]:
     moves = distinct_moves(steps[:50])
     corners = mesh.corners(moves, problem.model.timing, unit, reach / 8, problem.horizon)
     edges, stretch, most = mesh.graded(unit, reach, corners), 4, _most_panels(problem, steps)
+    if problem.atol < 3e-7:  # A tight tolerance would ask for these at once.
+        holding = np.searchsorted(edges, problem.u, "right")
+        edges = np.union1d(edges, [*(edges[holding] + edges[holding - 1]) / 2, 4 * edges[-1]])
     for _ in range(40):
         if len(edges) > most or edges[-1] > 1e60 * largest:
             return

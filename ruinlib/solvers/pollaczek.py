@@ -27,8 +27,6 @@ from ruinlib.solvers.unroll import has_many_atoms
 
 MOST_CELLS = 2**22
 _NAME = "pollaczek-khinchine"
-#: The series are damped by exp(-_DAMPING) over the grid, and the FFT is four times as long.
-_DAMPING = 7.2
 
 
 def poisson_rate(model: Model) -> float | None:
@@ -87,16 +85,18 @@ class _Renewal:
     def _divide(self, source: Array, kernel: Array, step: float) -> tuple[Array, Array]:
         """Solve f = source + kernel * f; return f, and its rounding error at each u."""
         cells, u = len(source), self.problem.u
-        size = fft.next_fast_len(4 * cells, real=True)
+        # Damping the series keeps the FFT from wrapping round, but magnifies its rounding.
+        padding, damping = (2, 11.5) if self.problem.atol > 1e-7 else (4, 7.2)
+        size = fft.next_fast_len(padding * cells, real=True)
         nodes, tilt = step * np.arange(cells), min(self.tilt, 300 / (step * cells))
         while tilt and kernel @ np.exp(tilt * nodes) > 1:  # Rounding has lowered the exponent.
             tilt *= 0.98
-        weights = np.exp((tilt - _DAMPING / nodes[-1]) * nodes)
+        weights = np.exp((tilt - damping / nodes[-1]) * nodes)
         spectrum = 1 - fft.rfft(kernel * weights, size)
         damped = fft.irfft(fft.rfft(source * weights, size) / spectrum, size)[:cells]
         noise = 16 * EPS * abs(damped).max() / math.sqrt(spectrum[0].real)
-        rounding = noise * np.exp(_DAMPING * u / nodes[-1])
-        wrapped = math.exp(-4 * _DAMPING) * (1 + abs(damped).max() * bool(tilt))
+        rounding = noise * np.exp(damping * u / nodes[-1])
+        wrapped = math.exp(-padding * damping) * (1 + abs(damped).max() * bool(tilt))
         return damped / weights, (rounding + wrapped) * np.exp(-tilt * u)
 
     def levels(self, step: float) -> Iterator[tuple[Array, Array]]:

@@ -91,4 +91,4 @@ def extrapolate(levels: Iterable[tuple[Array, Array]]) -> Iterator[tuple[Array, 
 
 def finer(step: float, shortfall: float) -> float:
     """Return the step at which a first-order gap should meet its tolerance."""
-    return step / min(max(1.04 * shortfall, 1.2), 32)
+    return step / min(max(1.1 * shortfall, 1.2), 32)

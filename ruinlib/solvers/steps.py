@@ -130,7 +130,7 @@ def distinct_moves(steps: list[Step]) -> list[Move]:
 
 
 def step_sizes(steps: list[Step]) -> tuple[float, float]:
-    """Return the size of a typical early step, and of the largest premium that claims could undo."""
+    """Return the size of a typical early step, and the largest premium that claims could undo."""
     unit = money_unit(distinct_moves(steps[:6]))
     moves = distinct_moves(steps)
     premium = max(move.premium * move.wait._size() for move in moves)

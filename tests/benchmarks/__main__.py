@@ -1,6 +1,8 @@
 """Time ruinlib beside R's actuar and plain NumPy, and print Markdown tables.
 
-python -m tests.benchmarks [A B ... H growth]
+python -m tests.benchmarks [A B ... H growth reliability]
+
+By default all but the last, which takes long.
 """
 
 import os
@@ -17,7 +19,7 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks import growth, workloads
+from tests.benchmarks import growth, reliability, workloads
 
 #: The share of the needed paths that workload G's rival is timed on; its time is scaled up.
 SHARE = 0.1
@@ -43,9 +45,9 @@ def actuar(name):
     return numbers[0], numbers[1:]
 
 
-def rival(name):
+def rival(name, prune=False):
     if name == "G":
-        seconds, answer = timed(partial(workloads.table_2_in_numpy, SHARE))
+        seconds, answer = timed(partial(workloads.table_2_in_numpy, SHARE, prune))
         return seconds / SHARE, answer
     return timed(workloads.table_1_in_numpy) if name == "H" else actuar(name)
 
@@ -75,6 +77,8 @@ def compare(names):
         workload, other = workloads.WORKLOADS[name], rival(name)
         alone += [name] * (other is None)
         inaccurate += [name] * (not row(name, workload, other))
+        if name == "G":
+            row(name, replace(workload, title="the same, rival drops paths"), rival(name, True))
         if name == "H":
             with ProcessPoolExecutor(2) as pool:
                 two = replace(
@@ -104,7 +108,10 @@ def show_growth():
 def main(arguments):
     chosen = arguments or [*workloads.WORKLOADS, "growth"]
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
-    inaccurate = compare([name for name in chosen if name != "growth"])
+    names = [name for name in chosen if name in workloads.WORKLOADS]
+    inaccurate = compare(names) if names else []
+    if "reliability" in chosen:
+        reliability.show()
     if "growth" in chosen:
         show_growth()
     return f"ruinlib missed the accuracy asked of it on {inaccurate}" if inaccurate else 0

@@ -118,23 +118,26 @@ def next_states(rng, chain, states):
     return (chance > cumulative[:, 0][states]).astype(int) + (chance > cumulative[:, 1][states])
 
 
-def table_2_in_numpy(share):
-    """Simulate a `share` of the paths that a standard error of 1e-4 needs.
+def table_2_in_numpy(share, prune):
+    """Simulate a `share` of the paths that a standard error of 1e-4 needs, for up to 100 steps.
 
-    A path is dropped once it is ruined, or so rich that its ruin would add under 1e-6.
+    To `prune` is to drop a path once it is ruined, or so rich that its ruin would add under 1e-6.
     """
     rng, answers = np.random.default_rng(1), []
     for (chain, b), truth in zip(TABLE_2, TABLE_2_TRUTH, strict=True):
         paths = int(share * truth * (1 - truth) / 1e-8)
         surplus, states, ruined = np.full(paths, 5.0), np.ones(paths, int), 0
-        while size := len(surplus):
+        for _ in range(STEPS):
+            size = len(surplus)
             states = next_states(rng, chain, states)
             claims = b * rng.standard_exponential(size) * np.where(rng.random(size) < 0.5, 1, 0.5)
             premiums = (0.975 - 0.825 * (1 - b)) * rng.standard_exponential(size)
             surplus = surplus * (1 + RATES)[states] + premiums - claims
             ruined += np.count_nonzero(surplus < 0)
-            going = (surplus >= 0) & (surplus < 25 * b)
-            surplus, states = surplus[going], states[going]
+            surplus[surplus < 0] = np.inf
+            if prune:
+                going = surplus < 25 * b
+                surplus, states = surplus[going], states[going]
         answers.append(ruined / paths)
     return answers
 

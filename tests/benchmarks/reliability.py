@@ -1,0 +1,50 @@
+"""How often the default call gives up, and how often its interval misses, on random models."""
+
+import time
+from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+
+import ruinlib as rl
+from ruinlib.solvers import METHODS
+from tests.examples import random_model
+
+MODELS = 500
+
+
+def trial(seed):
+    """Return the method, the seconds, and the outcome against an answer ten times as fine.
+
+    That answer comes from another method if one can give it, and otherwise from the same one.
+    """
+    model, state = random_model(seed)
+    rng = np.random.default_rng([seed, 1])
+    u = np.append(0, rng.uniform(0, [1, 5, 20]))
+    when = [{}, {}, {"horizon": int(rng.integers(1, 50))}, {"time": rng.uniform(0.5, 10)}][seed % 4]
+    start = time.process_time()
+    try:
+        found = rl.ruin_probability(model, u, state=state, **when)
+    except rl.AccuracyError:
+        return "none", time.process_time() - start, "gave up"
+    seconds = time.process_time() - start
+    staircase = found.method == "grid"
+    others = [name for name in METHODS if name not in (found.method, "enclosure")]
+    for method in [*([] if staircase else others), "auto"]:
+        try:
+            finer = rl.ruin_probability(model, u, state=state, atol=1e-7, method=method, **when)
+        except (ValueError, rl.AccuracyError):
+            continue
+        missed = (np.maximum(finer.lower - found.upper, found.lower - finer.upper) > 0).any()
+        held = "held, by the same method" if finer.method == found.method else "held, by another"
+        return found.method, seconds, "missed" if missed else held
+    return found.method, seconds, "no finer answer"
+
+
+def show():
+    with ProcessPoolExecutor() as pool:
+        methods, seconds, outcomes = zip(*pool.map(trial, range(MODELS)), strict=True)
+    print(f"\n{MODELS} random models:", dict(Counter(outcomes)))
+    print("Methods:", dict(Counter(methods)))
+    print("Seconds (median, 95%, most):", np.percentile(seconds, [50, 95, 100]).round(2))
+    print("Seeds to look at:", [k for k, o in enumerate(outcomes) if not o.startswith("held")])
