@@ -104,8 +104,9 @@ def test_a_tenth_and_two_tenths_pay_three_tenths():
     assert float(rl.simulate(model, 0.1, horizon=1, paths=100, seed=0)) == 0
 
 
-def test_a_low_loading_on_a_lattice():
-    u = np.array([0, 1000])
+@pytest.mark.parametrize("far", [10, 1000, 10_000])
+def test_a_low_loading_on_a_lattice(far):
+    u = np.array([0, far])
     assert_holds(psi(random_walk(0.4995), u), (0.4995 / 0.5005) ** (u + 1), slack=1e-12)
 
 

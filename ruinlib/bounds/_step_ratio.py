@@ -67,9 +67,13 @@ def _limits(claims: list[Law], r: float) -> list[float]:
 
 def _excess(claim: Law, r: float) -> Function:
     """Return x -> E[exp(r (X - x)); X > x], counting what lies beyond the tabulated law."""
-    tilted = claim._table.reweighted(math.inf, r) if isinstance(claim, Continuous) else None
-    values, weights = claim._rule(tilted.edges if tilted else ())
-    total, tail = claim.log_mgf(r), (tilted or claim._tilted(r)).sf
+    total = claim.log_mgf(r)
+    tail: Function
+    if isinstance(claim, Continuous):
+        tilted = claim._table.reweighted(math.inf, r)
+        tail, (_, values, weights) = tilted.sf, claim._table.nodes(tilted.edges[:-1], tilted.edges[1:])
+    else:
+        tail, (values, weights) = claim._tilted(r).sf, claim._atoms()
     beyond = -math.expm1(log_mean_exp(r * values, weights) - total)
     beyond *= beyond > 1e-10 and claim.support()[1] == math.inf
     return lambda x: np.exp(total - r * x + np.log((1 - beyond) * tail(x) + beyond))

@@ -143,7 +143,11 @@ class Grid:
         return grow
 
     def solve(self, step: Step, source: Array, accuracy: float) -> tuple[Array, Array, float]:
-        """Solve f = source + ℓf by GMRES; return f, its residual, and a gauge of its error."""
+        """Solve f = source + ℓf by GMRES; return f, its residual, and its error, tilted.
+
+        A small residual says little when a path takes many steps to end. So the system is solved
+        again for the residual, and the error is read from how fast these corrections shrink.
+        """
         weights, shape = self.weights, source.shape
         precondition, gain = self._preconditioner(step)
 
@@ -153,16 +157,24 @@ class Grid:
         def matvec(x: Array) -> Array:
             return precondition(residual(x.reshape(shape) / weights) * weights).ravel()
 
-        right = precondition(source * weights).ravel()
-        operator = LinearOperator((source.size,) * 2, matvec, dtype=right.dtype)
+        operator = LinearOperator((source.size,) * 2, matvec, dtype=source.dtype)
         restart = int(np.clip(4e7 // source.size, 10, 150))
-        rounds = int(np.clip(1e8 // (source.size * restart), 2, 8))
-        x, _ = gmres(
-            operator, right, rtol=max(accuracy, EPS * gain), restart=restart, maxiter=rounds
-        )
-        f = x.reshape(shape) / weights
-        left = source - residual(f)
-        return f, left, float(abs(precondition(left * weights)).max())
+        options = {
+            "restart": restart,
+            "maxiter": int(np.clip(5e7 // (source.size * restart), 2, 4)),
+        }
+        rtol = max(math.sqrt(accuracy) / 10, EPS * gain)
+        f, left, sizes, error = np.zeros_like(source), source, list[float](), math.inf
+        for _ in range(5):
+            x, failed = gmres(operator, precondition(left * weights).ravel(), rtol=rtol, **options)
+            f = f + x.reshape(shape) / weights
+            left, sizes = source - residual(f), [*sizes, float(abs(x).max()) + 1e-300]
+            if len(sizes) > 1:
+                shrinking = sizes[-1] / sizes[-2]
+                error = sizes[-1] * (min(10 * shrinking, 1) if not failed else 100)
+                if error <= accuracy * sizes[0] or shrinking > 0.5:
+                    break
+        return f, left, error + EPS * math.sqrt(gain) * sizes[0]
 
     def _preconditioner(self, step: Step) -> tuple[Map, float]:
         """Invert the step on a circle instead of a half-line, with interest left out.

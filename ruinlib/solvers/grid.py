@@ -141,7 +141,8 @@ def _discounted_answer(layout: Layout, grid: Grid, paths: Paths) -> _Answer:
         if problem.counted:  # One more step from ψ + m gives m.
             counts, _, gauge = grid.solve(last, values, accuracy)
             values = values + counts
-        noise, factor = 100 * gauge, _flux_factor(problem, grid, values)
+        factor, leverage = _flux_factor(problem, grid, values)
+        noise = 3 * gauge * (1 + leverage)
     elif problem.terminal:
         centres = grid.step * (np.arange(grid.cells) + 0.5)
         values = values + [problem.terminal(centres, j) for j in last.targets]
@@ -195,15 +196,16 @@ def _read(
     return read, rough
 
 
-def _flux_factor(problem: Problem, grid: Grid, functions: Array) -> float:
-    """Return the factor that corrects survival for the grid's end, unless it would drown ψ."""
+def _flux_factor(problem: Problem, grid: Grid, functions: Array) -> tuple[float, float]:
+    """Return the factor that corrects survival for the grid's end, unless it would drown ψ; and
+    by how much it magnifies an error in the functions."""
     heavy = any(move.claim.mgf_limit() == 0 for move in problem.model.moves())
     if not ((heavy or problem.atol > 1e-11) and (flux := flux_weights(problem))):
-        return 1.0
+        return 1.0, 0.0
     gain, weights = flux
     through = 0.0
     for (claim, wait, premium), shares in weights.items():
         waiting = grid.step * rounded_tail(wait, grid.step / premium, grid.cells, "centre")
         ruined = grid.act(Stage("pay", claim), (shares @ functions)[None] / shares.sum())[0]
         through += shares.sum() * (premium * wait.mean() - ruined @ waiting)
-    return gain / through
+    return gain / through, max(move.income for move in problem.model.moves()) / abs(through)

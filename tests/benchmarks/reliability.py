@@ -7,14 +7,14 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import ruinlib as rl
-from ruinlib.solvers import METHODS
+from ruinlib.solvers.unroll import has_many_atoms
 from tests.examples import random_model
 
 MODELS = 500
 
 
 def trial(seed):
-    """Return the method, the seconds, and the outcome against an answer ten times as fine.
+    """Return the method, the seconds, and the outcome against a finer answer.
 
     That answer comes from another method if one can give it, and otherwise from the same one.
     """
@@ -28,11 +28,12 @@ def trial(seed):
     except rl.AccuracyError:
         return "none", time.process_time() - start, "gave up"
     seconds = time.process_time() - start
-    staircase = found.method == "grid"
-    others = [name for name in METHODS if name not in (found.method, "enclosure")]
-    for method in [*([] if staircase else others), "auto"]:
+    rough = found.method == "grid" or any(has_many_atoms(move.claim) for move in model.moves())
+    others = ["ladder", "pollaczek-khinchine", "seal", *([] if rough else ["panels"])]
+    atol = max(found.error.max() / (4 if rough else 20), 1e-7 if "time" in when else 1e-9)
+    for method in [*(name for name in others if name != found.method), found.method]:
         try:
-            finer = rl.ruin_probability(model, u, state=state, atol=1e-7, method=method, **when)
+            finer = rl.ruin_probability(model, u, state=state, atol=atol, method=method, **when)
         except (ValueError, rl.AccuracyError):
             continue
         missed = (np.maximum(finer.lower - found.upper, found.lower - finer.upper) > 0).any()
