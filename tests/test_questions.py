@@ -124,6 +124,17 @@ def test_a_staircase_off_every_lattice_lies_in_its_enclosure():
     assert_overlap(psi(model, [0, 1, 5]), psi(model, [0, 1, 5], guaranteed=True, atol=1e-5))
 
 
+def test_a_premium_near_a_lattice_is_not_mistaken_for_it():
+    # ψ falls with the premium, and each of the two fractions puts the model on an exact lattice.
+    claims, premiums = (
+        rl.Empirical(range(5), [2, 2, 2, 2, 1]),
+        [1.9412 + np.pi * 1e-6, 33 / 17, 1.942],
+    )
+    models = (rl.discrete_time(claims=claims, premium=c) for c in premiums)
+    found, above, below = (psi(model, [0, 3], atol=3e-5) for model in models)
+    assert np.all((below.lower <= found.upper) & (found.lower <= above.upper))
+
+
 @pytest.mark.parametrize("waits", [1, stats.expon(), stats.gamma(2, scale=0.5)])
 def test_a_large_sample_is_close_to_its_parent(waits):
     sample = rl.Empirical(stats.expon.ppf((np.arange(100_000) + 0.5) / 100_000))

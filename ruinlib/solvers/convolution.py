@@ -7,7 +7,7 @@ mean of ψ over the cell from kh to (k + 1)h.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import fft
@@ -37,7 +37,14 @@ class Grid:
     discount: complex = 0.0
     #: The surplus at which the grid in log surplus, for random interest, is as fine as this one.
     pivot: float = 1.0
+    _tails: dict[Stage, Array] = field(default_factory=dict, init=False)
     _known: dict[Stage, tuple[Array, Array, Map]] = field(default_factory=dict, init=False)
+
+    def discounted(self, rate: complex) -> "Grid":
+        """Return this grid with the waits discounted, sharing the laws that it has rounded."""
+        grid = replace(self, discount=complex(rate))
+        object.__setattr__(grid, "_tails", self._tails)
+        return grid
 
     @property
     def weights(self) -> Array:
@@ -57,6 +64,7 @@ class Grid:
         if stage not in self._known:
             if len(self._known) * self.cells > 2**23:
                 self._known.clear()
+                self._tails.clear()
             grows = stage.kind == "grow"
             self._known[stage] = (
                 (np.ones(1), np.ones(1), self._growth(stage)) if grows else self._shift(stage)
@@ -66,9 +74,9 @@ class Grid:
     def _shift(self, stage: Stage) -> tuple[Array, Array, Map]:
         paying, cells, weights = stage.kind == "pay", self.cells, self.weights
         rounding = _OPPOSITE[self.rounding] if paying else self.rounding
-        tail = np.zeros(cells)
-        if stage.factor:
-            tail = rounded_tail(stage.law, self.step / stage.factor, cells, rounding)
+        if stage.factor and stage not in self._tails:
+            self._tails[stage] = rounded_tail(stage.law, self.step / stage.factor, cells, rounding)
+        tail = self._tails.get(stage, np.zeros(cells))
         masses = -np.diff(tail, prepend=1)
         if self.discount and not paying:
             masses = masses * np.exp(-self.discount * self.step / stage.factor * np.arange(cells))

@@ -56,7 +56,7 @@ def solve(problem: Problem) -> Iterator[Estimate | None]:
             yield problem.estimate(found.value, found.error + far, "grid")
         elif (far <= problem.tolerance(found.value) / 5).all():
             yield from _refinements(layout, grid, far)
-        elif grid.cells > layout.most_cells / 256:
+        elif grid.cells > 2**13:
             yield None
 
 
@@ -75,7 +75,7 @@ def _refinements(layout: Layout, grid: Grid, far: Array) -> Iterator[Estimate | 
 
     for level, (value, error) in enumerate(extrapolate(levels(grid))):
         yield layout.problem.estimate(value, error, "grid")
-        if grid.cells * 2**level > layout.most_cells / 64:
+        if grid.cells * 2**level > layout.most_cells / 64 and not layout.has_sample:
             yield None
     if affordable:
         grid = replace(grid, step=lattice, cells=math.ceil(span / lattice))
@@ -94,9 +94,13 @@ def _ranges(layout: Layout) -> Iterator[tuple[Grid, _Answer, Array]]:
     step, most = aligned(layout.unit / 8, layout.quantum), layout.most_cells / 4
     if layout.lattice and layout.lattice > max(layout.unit / 1500, 8 * reach / layout.most_cells):
         step, most = layout.lattice, layout.most_cells
+    if problem.time:
+        step = min(step, problem.time * min(move.premium for move in layout.moves) / 64)
     tilt, retilts, shorter, earlier = 0.0, 0, None, np.inf
     while (grid := layout.grid(step, reach + margin, "centre", tilt)).cells <= most:
-        found = _answer(layout, grid, layout.unroller.none)
+        # With a time t, discounting at the rate 1 / t shows the end's effect, to a factor e.
+        trial = grid.discounted(1 / problem.time) if problem.time else grid
+        found = _discounted_answer(layout, trial, layout.unroller.none)
         allowed = problem.tolerance(found.value)
         better = layout.retilted(grid, found.functions, allowed)
         if abs(better - tilt) * reach > 3 and retilts < 8:
@@ -104,7 +108,9 @@ def _ranges(layout: Layout) -> Iterator[tuple[Grid, _Answer, Array]]:
             continue
         if shorter:
             change = abs(found.value - shorter[1].value)
-            far = 3 * np.maximum(change, end_effect(problem, found.probes, shorter[1].probes))
+            far = (9 if problem.time else 3) * np.maximum(
+                change, end_effect(problem, found.probes, shorter[1].probes)
+            )
             yield shorter[0], found, far
             excess = float((5 * far / allowed).max())
             # Give up on a power tail that will not come down within the cells that are left.
@@ -116,18 +122,19 @@ def _ranges(layout: Layout) -> Iterator[tuple[Grid, _Answer, Array]]:
 
 
 def _answer(layout: Layout, grid: Grid, paths: Paths) -> _Answer:
-    if layout.problem.time is None:
-        return _discounted_answer(layout, grid, paths)
+    time = layout.problem.time
+    found = _discounted_answer(layout, grid.discounted(1 / time) if time else grid, paths)
+    if not time:
+        return found
 
     def transform(rates: Array) -> Iterator[Array]:
         for rate in rates:
-            yield _discounted_answer(layout, replace(grid, discount=rate), paths).value
+            yield _discounted_answer(layout, grid.discounted(rate), paths).value
 
-    value, error = invert(transform, layout.problem)
-    typical = _discounted_answer(
-        layout, replace(grid, discount=1 / layout.problem.time + 0j), paths
-    )
-    return typical._replace(value=value, error=error + 3 * typical.error)
+    # Time is rounded along with the premium, and the series must not resolve those ticks.
+    ticks = time * min(move.premium for move in layout.moves) / grid.step
+    value, error = invert(transform, layout.problem, lambda _, terms: terms < ticks / 2)
+    return found._replace(value=value, error=error + 3 * found.error)
 
 
 def _discounted_answer(layout: Layout, grid: Grid, paths: Paths) -> _Answer:
@@ -146,7 +153,7 @@ def _discounted_answer(layout: Layout, grid: Grid, paths: Paths) -> _Answer:
     elif problem.terminal:
         centres = grid.step * (np.arange(grid.cells) + 0.5)
         values = values + [problem.terminal(centres, j) for j in last.targets]
-    total, squares, scale, largest = paths.paid, np.zeros(count), np.zeros(count), 0.0
+    total, roughness, scale, largest = paths.paid, np.zeros(count), np.zeros(count), 0.0
     probes: deque[Array] = deque(maxlen=PROBED_STEPS)
     top = int(problem.u.max() / grid.step)
     stops = layout.sweep(paths, values, act, lambda before: probes.append(before[:, top].copy()))
@@ -154,13 +161,14 @@ def _discounted_answer(layout: Layout, grid: Grid, paths: Paths) -> _Answer:
         points = points.where(points.surplus < grid.step * grid.cells)
         read, rough = _read(layout, grid, step, after, before, points)
         total = total + points.total(read, count)
-        # The roughness at different points is as good as independent, so it adds in squares.
-        squares += points.total(points.weight * rough**2, count)
+        roughness += points.total(rough if layout.resonant else points.weight * rough**2, count)
         scale += points.total(np.exp(-grid.tilt * points.surplus), count)
         values, largest = before, max(largest, abs(before * grid.weights).max())
     noise += 16 * EPS * (len(layout.steps) + 20) * largest
+    if not layout.resonant:  # Errors at scattered points add in squares.
+        roughness = np.sqrt(roughness)
     value, probed = (f + (1 - f) * (1 - factor) for f in (total, np.concatenate(probes)))
-    return _Answer(value, factor * (np.sqrt(squares) + noise * scale), values, probed)
+    return _Answer(value, factor * (roughness + noise * scale), values, probed)
 
 
 def _read(
@@ -193,6 +201,9 @@ def _read(
         here = rows == row
         smooth, rough[here] = interpolate(before[row], points.surplus[here] / grid.step - 0.5)
         read[here] += smooth
+        if layout.resonant:  # Steps finer than the grid can hide as much as a cell's whole fall.
+            cell = (points.surplus[here] / grid.step).astype(int).clip(max=grid.cells - 2)
+            rough[here] += abs(before[row, cell + 1] - before[row, cell])
     return read, rough
 
 

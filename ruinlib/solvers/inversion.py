@@ -21,13 +21,13 @@ MOST_TERMS = 420
 def invert(
     transform: Callable[[Array], Iterable[Array]],
     problem: Problem,
-    worthwhile: Callable[[Array], bool] = lambda _: True,
+    worthwhile: Callable[[Array, int], bool],
 ) -> tuple[Array, Array]:
     """Return the inverse at the problem's time, and the error of its first len(u) entries.
 
     `transform` maps a vector of rates q to one vector for each. The vectors start with the values
     at u; whatever follows is inverted along with them. Terms are added until the series has
-    converged, or until the inverse so far shows that more are not `worthwhile`.
+    converged, or until the inverse so far and the next count of terms are not `worthwhile`.
     """
     time, watched = problem.time or 0.0, len(problem.u)
     damping = float(np.clip(math.log(20 / (problem.atol or 1e-4 * problem.rtol)), 16, 26))
@@ -52,7 +52,7 @@ def invert(
             errors.min(axis=0),
         )
         converged = (error <= problem.tolerance(value[:watched]) / 2).all()
-        if converged or (count := count * 3 // 2) > MOST_TERMS or not worthwhile(value):
+        if converged or (count := count * 3 // 2) > MOST_TERMS or not worthwhile(value, count):
             rounding = 1e-15 * abs(series[:, :watched]).sum(axis=0)
             return value, error + rounding + math.exp(-damping)
 

@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ruinlib._inputs import Array
+from ruinlib.laws import Law
 from ruinlib.models import Move
 from ruinlib.solvers.convolution import Grid
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import Rounding, common_step
 from ruinlib.solvers.steps import Action, Step, distinct_moves, plan, step_sizes
-from ruinlib.solvers.unroll import Paths, Points, Unroller, is_atomic
+from ruinlib.solvers.unroll import Paths, Points, Unroller, has_many_atoms, is_atomic
 
 #: The limits on cells times states, on cells times stages applied, and on points followed.
 MOST_CELLS = 2**21
@@ -30,6 +31,9 @@ class Layout:
         self.quantum, whole = _lattice(self.moves, self.unit)
         exact = whole and not (problem.model.has_interest or problem.terminal or problem.time)
         self.lattice = self.quantum if exact else None
+        self.has_sample = any(has_many_atoms(claim) for claim in {m.claim for m in self.moves})
+        #: Whether all paths run on or near a lattice, where a grid errs alike at all their ends.
+        self.resonant = _resonant(self.moves, self.unit)
         self.unroller = Unroller(problem, self.steps, self.unit)
         work = sum(step.work for step in self.steps) * (40 if problem.horizon is None else 1)
         width = max(len(step.targets) for step in self.steps)
@@ -53,6 +57,7 @@ class Layout:
         if grid.step == self.lattice:
             return self.unroller.none
         budget = min(1e6 + 20 * grid.cells + 1e3 * len(self.problem.u), MOST_POINTS)
+        budget *= 6 if self.resonant else 1  # Such paths merge, so they take time but no memory.
         return self.unroller.within(budget, (self.problem.u.max() + grid.step * grid.cells) / 2)
 
     def sweep(
@@ -89,7 +94,21 @@ def _lattice(moves: list[Move], unit: float) -> tuple[float | None, bool]:
     quantum = common_step(np.concatenate([incomes, *(c._atoms()[0] for c in claims)]), 1e-6 * unit)
     if quantum is None:
         return common_step(incomes, 1e-3 * unit), False
-    # A discrete tail too long to list goes on as a density, far below all tolerances.
-    tails = [(w, p.support()[0]) for c in claims for w, p in c._parts() if not is_atomic(p)]
-    listed = all(start > max(6e4, 1e10 * weight) * quantum for weight, start in tails)
+    listed = all(_is_listed(claim, quantum) for claim in claims)
     return quantum, listed and all(is_atomic(m.wait) or not m.premium for m in moves)
+
+
+def _resonant(moves: list[Move], unit: float) -> bool:
+    laws = {law for move in moves for law in (move.claim, move.wait, move.interest)}
+    if min(move.interest._size() for move in moves) > 2e-3 or not all(
+        _is_listed(law, unit / 100) for law in laws
+    ):
+        return False
+    atoms = np.unique(np.concatenate([claim._atoms()[0] for claim in {m.claim for m in moves}]))
+    return len(atoms) <= 8 or common_step(np.diff(atoms), 1e-3 * unit) is not None
+
+
+def _is_listed(law: Law, step: float) -> bool:
+    """Tell whether a law's only density is the tail of a discrete law too long to list."""
+    tails = [(weight, part.support()[0]) for weight, part in law._parts() if not is_atomic(part)]
+    return all(start > max(6e4, 1e10 * weight) * step for weight, start in tails)

@@ -93,7 +93,8 @@ class _Level:
         value, near, far = self._read(found)
         self.space.seen = (self.space.seen or [])[:300]
         self.space.note(found[len(value) : len(value) + self.space.size])
-        return value, near, far, rest + 16 * EPS * (len(self.steps) + 200) * abs(value)
+        floor = 1e-120  # The laws are tabulated no further.
+        return value, near, far, rest + 16 * EPS * (len(self.steps) + 200) * abs(value) + floor
 
     def scores(self, value: Array, unit: float) -> Array:
         """Return, by panel, how much it needs cutting; errors away from u count by their width."""
@@ -114,7 +115,7 @@ class _Level:
             3 * np.maximum(far, end_effect(self.problem, *probes.reshape(2, -1))),
         )
 
-    def _resolved(self, found: Array) -> bool:
+    def _resolved(self, found: Array, _: int) -> bool:
         value, near, far = self._read(found)
         return bool((near + far <= 0.7 * self.problem.tolerance(value)).all())
 

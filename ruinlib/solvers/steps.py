@@ -28,6 +28,8 @@ class Stage(NamedTuple):
 Chain = tuple[Stage, ...]
 #: Applies a stage to functions, one to a row.
 Action = Callable[[Stage, Array], Array]
+#: Numbers the distinct pairs of a chain and a state.
+Nodes = dict[tuple[Chain, int], int]
 Map = Callable[[Array], Array]
 
 
@@ -52,13 +54,25 @@ class Step:
         self.chains = [stages(move, timing) for move in moves]
         self.sources = sorted({move.source for move in moves})
         self.targets = sorted({move.target for move in moves})
-        self._inner, self._outer, links = min(map(self._cut, (1, 2, 3)), key=self._cost)
-        self._mix = np.zeros((len(self._outer), len(self._inner)))
-        self._mix[tuple(np.transpose(links))] = [move.probability for move in moves]
+        inner, outer, links = min(map(self._cut, (1, 2, 3)), key=_cost)
+        #: The number of stage actions in one application.
+        self.work = _cost((inner, outer))
+        # The inner chains read targets; the mixing feeds the outer ones, which add up by source.
+        self._inner, self._outer = _batches(inner), _batches(outer)
+        inner_order, outer_order = (
+            np.concatenate([rows for _, rows in b]) for b in (self._inner, self._outer)
+        )
+        mix = np.zeros((len(outer), len(inner)))
+        mix[tuple(np.transpose(links))] = [move.probability for move in moves]
+        self._read = np.searchsorted(self.targets, [target for _, target in inner])
+        self._mix = mix[:, inner_order]
+        self._gather = (
+            np.equal.outer(self.sources, [source for _, source in outer])[:, outer_order] * 1.0
+        )
 
-    def _cut(self, depth: int) -> tuple[dict, dict, list[tuple[int, int]]]:
-        inner: dict[tuple[Chain, int], int] = {}
-        outer: dict[tuple[Chain, int], int] = {}
+    def _cut(self, depth: int) -> tuple[Nodes, Nodes, list[tuple[int, int]]]:
+        inner: Nodes = {}
+        outer: Nodes = {}
         links = [
             (
                 outer.setdefault((chain[depth:], move.source), len(outer)),
@@ -68,41 +82,36 @@ class Step:
         ]
         return inner, outer, links
 
-    @staticmethod
-    def _cost(cut: tuple) -> int:
-        return sum(len(chain) for nodes in cut[:2] for chain, _ in nodes)
-
-    @property
-    def work(self) -> int:
-        """The number of stage actions in one application."""
-        return self._cost((self._inner, self._outer))
-
     def apply(self, values: Array, act: Action) -> Array:
         """Return the step's expectation of `values`, which has a row for each of `targets`."""
         if len(values) > len(self.targets):  # Then it has a row for every state.
             values = values[self.targets]
-        rows = np.searchsorted(self.targets, [target for _, target in self._inner])
-        mixed = self._mix @ _through([chain for chain, _ in self._inner], values[rows], act)
-        ends = _through([chain for chain, _ in self._outer], mixed, act)
-        if len(ends) == 1:
-            return ends
-        return np.equal.outer(self.sources, [source for _, source in self._outer]) @ ends
+        mixed = self._mix @ _through(self._inner, values[self._read], act)
+        ends = _through(self._outer, mixed, act)
+        return ends if len(ends) == 1 else self._gather @ ends
 
 
-def _through(chains: list[Chain], rows: Array, act: Action) -> Array:
-    """Pass each row through its own chain of stages, in batches."""
-    batches = defaultdict(list)
-    for row, chain in enumerate(chains):
-        batches[chain].append(row)
+def _cost(cut: tuple) -> int:
+    return sum(len(chain) for nodes in cut[:2] for chain, _ in nodes)
+
+
+def _batches(nodes: Nodes) -> list[tuple[Chain, Array]]:
+    """Group the nodes that share a chain."""
+    rows = defaultdict(list)
+    for row, (chain, _) in enumerate(nodes):
+        rows[chain].append(row)
+    return [(chain, np.array(members)) for chain, members in rows.items()]
+
+
+def _through(batches: list[tuple[Chain, Array]], rows: Array, act: Action) -> Array:
+    """Pass each batch of rows through its chain, and stack the results in that order."""
     results = []
-    for chain, members in batches.items():
+    for chain, members in batches:
         batch = rows[members] if len(batches) > 1 else rows
         for stage in chain:
             batch = act(stage, batch)
         results.append(batch)
-    if len(results) == 1:
-        return results[0]
-    return np.concatenate(results)[np.argsort(np.concatenate(list(batches.values())))]
+    return np.concatenate(results) if len(results) > 1 else results[0]
 
 
 def plan(problem: Problem) -> list[Step]:

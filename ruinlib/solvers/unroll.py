@@ -20,7 +20,8 @@ from ruinlib.models import Move
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.steps import Step
 
-_MOST_STEPS = 3000
+_MOST_STEPS = 20_000
+_MOST_HELD = 5e6
 #: What the overhead of one move costs, counted in points.
 _OVERHEAD = 300
 
@@ -126,8 +127,10 @@ class Unroller:
             np.zeros(count), {k: [(steps[k], p)] for k, p in self._starts.items()}, True
         )
         self._divide = cache(_divide)
-        self._best, self._least, self._failed = self.none, 1.0, 0.0
-        self._spent = 0.0
+        # The deepest paths so far, their threshold and cost; the factor by which to lower that
+        # threshold next; and a budget too tight for it.
+        self._best, self._least, self._spent = self.none, 1.0, 0.0
+        self._stride, self._tight = 2.0, 0.0
 
     @property
     def useful(self) -> bool:
@@ -142,26 +145,24 @@ class Unroller:
 
     def within(self, budget: float, ceiling: float) -> Paths:
         """Return the deepest paths that fit the budget, leaving any surplus above `ceiling`."""
-        while (
-            self.useful and self._best.pruned and self._least > 1e-13 and budget > 2 * self._failed
-        ):
-            paths, spent = self._follow(self._least / 2, budget, ceiling)
-            if paths is None:
-                self._failed, self._least = budget, self._least * 2
-                break
-            # Lower the threshold by the room that is left, and further if cost has stopped growing.
-            room = budget / spent / 2 if spent > 1.5 * self._spent else 1e4
-            self._best, self._spent = paths, spent
-            if room < 2:
-                self._failed = budget
-            self._least /= np.clip(room, 2, 1e4 if self._least < 1e-2 else 100)
+        lightest = max(self.problem.atol / 30, 1e-13)
+        while self.useful and self._best.pruned and self._least > lightest and budget > self._tight:
+            least = max(self._least / self._stride, lightest)
+            paths, spent = self._follow(least, budget, ceiling)
+            # Next time use the room that is left, and go further if the cost has stopped growing.
+            room = budget / spent / 2 if spent > 1.5 * self._spent or not paths else 1e4
+            self._stride = float(np.clip(room, 2, 1e4 if least < 1e-2 else 100))
+            if paths:
+                self._best, self._least, self._spent = paths, least, spent
+            if room < 2 or not paths:
+                self._tight = 2 * budget
         return self._best
 
     def _follow(self, least: float, budget: float, ceiling: float) -> tuple[Paths | None, float]:
         """Follow every path that weighs at least `least`; return None if that costs too much."""
         problem, queries = self.problem, len(self.problem.u)
         points = nothing = next(iter(self._starts.values())).where(slice(0))
-        paid, spent, pruned = np.zeros(queries), 0.0, False
+        paid, spent, held, pruned = np.zeros(queries), 0.0, 0, False
         stops: dict[tuple[int, Step], list[Points]] = defaultdict(list)
         for depth in range(problem.horizon or _MOST_STEPS + 1):
             index = depth if problem.horizon else 0
@@ -170,6 +171,7 @@ class Unroller:
             onward = (points.surplus <= ceiling) & (bool(followed) and depth < _MOST_STEPS)
             pruned |= bool((onward & (points.weight < least)).any())
             onward &= points.weight >= least
+            held += np.count_nonzero(~onward)
             stops[index, self.steps[index]].append(points.where(~onward))
             points = points.where(onward)
             if not onward.any() and problem.entry is None:
@@ -182,7 +184,8 @@ class Unroller:
                 amounts, chances = funds(move, problem.model.timing, here.surplus)
                 amounts, (claims, masses) = amounts.ravel(), move.claim._atoms()
                 payable = np.searchsorted(claims, amounts * (1 + TIE), "right")
-                if (spent := spent + payable.sum() + len(amounts) + _OVERHEAD) > budget:
+                spent += payable.sum() + len(amounts) + _OVERHEAD
+                if spent > budget or held + payable.sum() > _MOST_HELD:
                     return None, spent
                 query = np.repeat(here.query, len(chances))
                 weight = np.outer(here.weight, move.probability * chances).ravel()
