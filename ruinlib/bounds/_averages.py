@@ -42,7 +42,7 @@ class Grid(NamedTuple):
             return np.minimum(self.h * self.d * np.maximum(self.c**2 / 2, 2 / self.h**2), 1e300)
 
     def greatest_delta(self, delta: float | None) -> Array:
-        """Return the greatest δ with Δ ≥ 0, and require that a given δ can stay below it."""
+        """Return the greatest δ with Δ >= 0, and require that a given δ can stay below it."""
         greatest = np.clip(self.room(0) / self.cost(), 0, 0.5) * (self.d < 1e200)
         require(greatest.max() > 0, "an exponential moment of order h within floating point")
         if delta is not None:
@@ -108,7 +108,7 @@ def _starts(walk: Walk, b: int | None) -> tuple[Array, Array]:
     elif (firsts := np.array([whole(b, "b", 1)]))[0] > last:
         raise ValueError(f"b must be at most {last:,}" + ", half of steps" * (not walk.exact))
     a = -walk.averages(means, firsts)[1]
-    require(a.max() > noise, f"a mean profit over the first n steps for all n ≥ b = {firsts[-1]}")
+    require(a.max() > noise, f"a mean profit over the first n steps for all n >= b = {firsts[-1]}")
     return firsts[a > noise], a[a > noise]
 
 

@@ -1,52 +1,25 @@
-"""The exponents of the switching bounds, and the best one for each surplus.
+"""The best exponent for each surplus: the least of exp(f(r) - ru) over r.
 
-M^i(r) = E exp(r (X - cT)) from state i is row i of K(r) summed, and M*(r) is the largest of them.
-Each bound has the form exp(f(r) - ru) with f convex, so its best r solves a convex problem.
+`least_bound` serves a convex f, such as a cumulant. For any other, such as a reader's envelope or
+a grid of constants, `lowest_line` chooses among trial values of r, which `trial_rates` can supply.
+Either way the value is attained at the r returned, so an imperfect search errs upwards.
 """
 
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import optimize
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import log_mean_exp
-from ruinlib.adjustment import log_mgfs, positive_root
-from ruinlib.bounds._hypotheses import no_negative_interest, repeating_laws, require, root_exists
-from ruinlib.chains import profit
-from ruinlib.models import Model, money_unit
+
+#: `trial_rates` seeks the best r for this many surpluses; the others choose among those answers.
+_MOST_SEARCHES = 48
 
 
-def log_row_sums(model: Model, r: float) -> Array:
-    """Return log M^i(r) for each state i."""
-    moves = model.moves()
-    logs, result = log_mgfs(moves, r), np.full(model.states, np.inf)
-    sources, weights = np.array([(move.source, move.probability) for move in moves]).T
-    for state in range(model.states):
-        if logs[row := sources == state].max() < np.inf:
-            result[state] = log_mean_exp(logs[row], weights[row])
-    return result
-
-
-def mgf_limit(model: Model) -> float:
-    """Return the r beyond which M*(r) is infinite."""
-    return min(move.claim.mgf_limit() for move in model.moves())
-
-
-def least_root(model: Model) -> float:
-    """Check the hypotheses of the upper bounds, and return r_*, the positive root of M*(r) = 1.
-
-    It is the least entry of the adjustment vector. A state that cannot lose money has no entry
-    there, and is no obstacle here.
-    """
-    repeating_laws(model)
-    no_negative_interest(model)
-    moves, limit = model.moves(), mgf_limit(model)
-    require(limit > 0, "claims with an exponential moment, but these are heavy-tailed")
-    for state, alone in enumerate(np.eye(model.states)):
-        gain = profit(moves, alone)
-        require(gain > 0, f"a net profit in every state, but state {state} gains {gain:.6g} a step")
-    with root_exists():
-        return positive_root(lambda r: log_row_sums(model, r).max(), limit, 1 / money_unit(moves))
+def each(function: Callable[[float], float], x: ArrayLike) -> Array:
+    """Apply a function of one number to every entry of `x`."""
+    return np.reshape([function(one) for one in np.ravel(x).tolist()], np.shape(x))[()]
 
 
 def least_bound(
@@ -54,8 +27,7 @@ def least_bound(
 ) -> tuple[Array, Array]:
     """Return the least exp(convex(r) - ru) over low <= r <= high, and its r, for each u.
 
-    All the u share one set of trial points, which is halved around each one's best point. The
-    value is attained at the r returned, so an imperfect search errs upwards.
+    All the u share one set of trial points, which is halved around each one's best point.
     """
     flat, known = u.ravel(), dict[float, float]()
     fresh = np.linspace(low, high, 5)
@@ -72,3 +44,34 @@ def least_bound(
     with np.errstate(over="ignore"):
         value = np.exp(values[best] - points[best] * flat)
     return value.reshape(u.shape)[()], points[best].reshape(u.shape)[()]
+
+
+def lowest_line(u: Array, rates: Array, logs: Array) -> tuple[Array, Array]:
+    """Return the least of exp(log - rate * u) at each u, and its index; ties go to a high rate."""
+    order = np.lexsort((logs, -rates))
+    record = np.minimum.accumulate(logs[order])
+    least, best = np.full(u.shape, np.inf), np.full(u.shape, order[0])
+    for k in order[np.append(True, record[1:] < record[:-1])]:
+        line = logs[k] - rates[k] * u
+        least, best = np.minimum(least, line), np.where(line < least, k, best)
+    with np.errstate(over="ignore"):
+        return np.exp(least)[()], best[()]
+
+
+def trial_rates(function: Callable[[float], float], top: float, u: Array) -> Array:
+    """Return values of r up to `top`, among them the minimisers of function(r) - ru."""
+    grid = top * np.append(2.0 ** np.arange(-30, 0), [1 - 1e-7, 1])
+    logs = each(function, grid)
+    levels, rates = np.unique(u), list(grid)
+    picks = np.linspace(0, len(levels) - 1, min(len(levels), _MOST_SEARCHES)).round().astype(int)
+    for level in levels[picks]:
+        k = int(np.argmin(logs - grid * level))
+        if 0 < k < len(grid) - 1:
+            found = optimize.minimize_scalar(
+                lambda t, x=level: min(function(t * top), 1e100) - t * top * x,
+                bounds=(grid[k - 1] / top, grid[k + 1] / top),
+                method="bounded",
+                options={"xatol": 1e-7 * grid[k] / top},
+            )
+            rates.append(found.x * top)
+    return np.array(rates)

@@ -1,12 +1,17 @@
-"""The hypotheses that several theorems share, and the error raised when one fails."""
+"""The hypotheses that several theorems share, and the exponents that they guarantee."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinlib._inputs import Array, numbers
-from ruinlib.models import Model, require_model
+from ruinlib.adjustment import positive_root
+from ruinlib.bounds._moves import leaving, log_row_sums, mgf_limit
+from ruinlib.chains import profit
+from ruinlib.models import Model, Move, Moves, money_unit, require_model
 
 
 class HypothesisError(ValueError):
@@ -24,6 +29,12 @@ def surplus(u: ArrayLike) -> Array:
     return numbers(u, "the surplus u", 0)
 
 
+def any_state(model: Model, state: Any) -> None:
+    """Check the state, if one is given, for a bound that is the same from all."""
+    if state is not None:
+        model.index(state)
+
+
 def repeating_laws(model: Model) -> None:
     """Require laws that depend on a finite chain alone."""
     require_model(model)
@@ -37,10 +48,20 @@ def no_interest(model: Model) -> None:
 
 
 def no_negative_interest(model: Model) -> None:
-    """Require interest rates that are never negative."""
-    require_model(model)
+    """Require laws that repeat, with interest rates that are never negative."""
+    repeating_laws(model)
     least = min(move.interest.support()[0] for move in model.moves())
     require(least >= 0, f"interest that is never negative, but a rate can be {least:g}")
+
+
+def light_tails(moves: Iterable[Move]) -> None:
+    """Require claims whose mgf is finite somewhere above 0."""
+    require(mgf_limit(moves) > 0, "claims with an exponential moment, but these are heavy-tailed")
+
+
+def net_profit(state: int, gain: float) -> None:
+    """Require that a state's mean gain per step is positive."""
+    require(gain > 0, f"a net profit in every state, but state {state} gains {gain:.6g} a step")
 
 
 @contextmanager
@@ -48,7 +69,24 @@ def root_exists() -> Iterator[None]:
     """Report a missing adjustment coefficient as a failed hypothesis."""
     try:
         yield
-    except HypothesisError:
-        raise
     except ValueError as error:
         raise HypothesisError(f"this bound needs an exponent, but there is {error}") from None
+
+
+def root(cumulant: Callable[[float], float], moves: Moves) -> float:
+    """Return the positive root of a cumulant that is finite as far as the claims' mgfs are."""
+    with root_exists():
+        return positive_root(cumulant, mgf_limit(moves), 1 / money_unit(moves))
+
+
+def least_root(model: Model) -> float:
+    """Check the hypotheses of `lundberg`, and return r_*, the positive root of max M^i(r) = 1.
+
+    It is the least entry of the adjustment vector. A state that cannot lose money has no entry
+    there, and is no obstacle here.
+    """
+    no_negative_interest(model)
+    light_tails(model.moves())
+    for state, moves in enumerate(leaving(model)):
+        net_profit(state, profit(moves, np.ones(model.states)))
+    return root(lambda r: log_row_sums(model, r).max(), model.moves())

@@ -9,8 +9,9 @@ import numpy as np
 from ruinlib._inputs import Array
 from ruinlib._numerics import TIE
 from ruinlib.adjustment import log_mgf
+from ruinlib.bounds._moves import income_law
 from ruinlib.laws.continuous import Continuous
-from ruinlib.models import ZERO, Move
+from ruinlib.models import Move
 
 
 class Loss:
@@ -18,7 +19,7 @@ class Loss:
 
     def __init__(self, move: Move) -> None:
         self._move = move
-        self._income = move.wait._scaled(move.premium) if move.premium else ZERO
+        self._income = income_law(move)
         self._knots = self._income._atoms()[0]
         if isinstance(self._income, Continuous):
             table = self._income._table
@@ -32,29 +33,29 @@ class Loss:
         return x[kept], weights[kept]
 
     def _reaches(self, level: Array | float) -> Array:
-        """Return P(Y ≥ level). An atom that ties up to rounding counts, which is the safe side."""
+        """Return P(Y >= level). An atom that ties up to rounding counts, which is the safe side."""
         if isinstance(self._income, Continuous):
             return self._income.sf(level)
         return self._income.sf(level * (1 - TIE) - 1e-300)
 
     def no_loss(self) -> float:
-        """Return P(ξ ≤ 0)."""
+        """Return P(ξ <= 0)."""
         x, weights = self._claims(0)
         return float(self._reaches(x) @ weights)
 
     def large_gain(self, c: float) -> float:
-        """Return E(|ξ|; ξ ≤ -c)."""
+        """Return E(|ξ|; ξ <= -c)."""
         x, weights = self._claims(c)
         return float((self._income.stop_loss(x + c) + c * self._reaches(x + c)) @ weights)
 
     def large_income(self, c: float) -> float:
-        """Return E(Y; Y ≥ c)."""
+        """Return E(Y; Y >= c)."""
         return float(self._income.stop_loss(c) + c * self._reaches(c))
 
     def growth(self, rates: Array) -> Array:
         """Return E max(exp(hξ), 1) for each h, or a huge number where that overflows."""
         x, weights = self._claims(0)
-        within = np.zeros((len(rates), len(x)))  # E(exp(-h(Y - x)); x < Y ≤ the next x)
+        within = np.zeros((len(rates), len(x)))  # E(exp(-h(Y - x)); x < Y <= the next x)
         for owner, y, masses in self._income._nodes(x, np.append(x[1:], np.inf)):
             gaps = y - x[owner, None]
             for row, h in zip(within, rates, strict=True):

@@ -2,6 +2,9 @@
 
 The transform g(t) = E[exp(r (X - t)) | X > t] is at least 1. It jumps up at each atom, so its
 infimum may be a limit from the left, or the limit at infinity.
+
+With no premium, 1/g is the ratio of `_step_ratio`. Here there is only one law to integrate, so the
+search can afford every atom and a far deeper tail.
 """
 
 import math
@@ -9,6 +12,7 @@ import math
 import numpy as np
 
 from ruinlib._inputs import Array
+from ruinlib.bounds._step_ratio import far_ratios
 from ruinlib.laws import Law
 
 #: Tails are followed down to this probability.
@@ -19,7 +23,8 @@ def least_overshoot(law: Law, r: float) -> tuple[float, str]:
     """Return the infimum of g over t >= 0, for r inside the mgf's domain, and a caveat."""
     if law.mgf_limit() == math.inf:
         return 1.0, ""  # A bounded or very light tail: the overshoot dwindles to nothing.
-    far, levels = _far_limit(law, r), _levels(law, _DEPTH)
+    far = 1 / max(far_ratios([part for _, part in law._parts()], r))
+    levels = _levels(law, _DEPTH)
     for _ in range(6):
         logs = _log_transform(law, r, levels, far)
         padded = np.pad(logs, 1, constant_values=np.inf)
@@ -27,7 +32,7 @@ def least_overshoot(law: Law, r: float) -> tuple[float, str]:
         dips = dips[np.argsort(logs[dips])[:8]]
         left, right = levels[np.clip([dips - 1, dips + 1], 0, len(levels) - 1)]
         levels = np.union1d(levels, np.linspace(left, right, 22))
-    caveat = "the infimum was sought on a grid and at infinity"
+    caveat = "β comes from a search over t and the limit at infinity, which is no proof"
     return max(math.exp(min(logs.min(), math.log(far))), 1.0), caveat
 
 
@@ -45,15 +50,6 @@ def _levels(law: Law, depth: float) -> Array:
     """Return 0, and a point just below each atom and each node that resolves the density."""
     levels = np.union1d(0.0, np.nextafter(law._rule()[0], 0))
     return levels[law.sf(levels) > depth * law.sf(0.0)]
-
-
-def _far_limit(law: Law, r: float) -> float:
-    """Return the lower limit of g at infinity, where the overshoot is exponential or geometric."""
-    rate = law.mgf_limit()
-    slowest = [part._atoms()[0] for _, part in law._parts() if part.mgf_limit() == rate]
-    if span := max(atoms[-1] - atoms[-2] if atoms.size else 0.0 for atoms in slowest):
-        return math.expm1(-rate * span) / math.expm1((r - rate) * span)
-    return rate / (rate - r)
 
 
 def _log_transform(law: Law, r: float, levels: Array, far: float) -> Array:

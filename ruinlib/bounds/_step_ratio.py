@@ -13,38 +13,33 @@ between the lower and the upper limit of A at infinity; for a bounded Z, A tends
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from ruinlib._inputs import Array
 from ruinlib._numerics import TIE, log_mean_exp
+from ruinlib.bounds._moves import components, income_law, worst_loss
 from ruinlib.laws import Law
 from ruinlib.laws.continuous import Continuous
-from ruinlib.models import ZERO, Move, money_unit
-
-Function = Callable[[Array], Array]
+from ruinlib.laws.table import Function
+from ruinlib.models import Move, money_unit
 
 #: The search ends where P(Z > u) has fallen to this share of P(Z > 0).
-FAR_TAIL = 1e-30
+_FAR_TAIL = 1e-30
 #: The extremes are moved outwards by this share, to cover the error of quadrature.
 _MARGIN = 1e-9
 
 
 def extreme_ratio(moves: Sequence[Move], r: float, sign: int) -> float:
     """Return the supremum (`sign` 1) or the infimum (`sign` -1) of A over one state's moves."""
-    moves = [m for m in moves if m.claim.support()[1] > m.premium * m.wait.support()[0]]
+    moves = [move for move in moves if worst_loss(move) > 0]
     if not moves:
         return float(sign < 0)
     if any(move.claim.log_mgf(r) == math.inf for move in moves):
         return 0.0
-    pairs = [
-        (move.probability * a * b, claim, wait._scaled(move.premium) if move.premium else ZERO)
-        for move in moves
-        for a, claim in move.claim._parts()
-        for b, wait in move.wait._parts()
-    ]
-    best = max(sign * limit for limit in _limits([claim for _, claim, _ in pairs], r))
+    pairs = [(m.probability, m.claim, income_law(m)) for move in moves for m in components(move)]
+    best = max(sign * limit for limit in far_ratios([claim for _, claim, _ in pairs], r))
     if best < 1:
         terms = [(weight, _tails(claim, income, r)) for weight, claim, income in pairs]
         grid = _grid(pairs, money_unit(moves))
@@ -53,7 +48,7 @@ def extreme_ratio(moves: Sequence[Move], r: float, sign: int) -> float:
     return min(sign * best * (1 + sign * _MARGIN), 1.0)
 
 
-def _limits(claims: list[Law], r: float) -> list[float]:
+def far_ratios(claims: list[Law], r: float) -> list[float]:
     """Return the limits of A at the far end; a lattice makes it a sawtooth there."""
     rate = min(claim.mgf_limit() for claim in claims)
     limits = [1 - r / rate]
@@ -71,7 +66,8 @@ def _excess(claim: Law, r: float) -> Function:
     tail: Function
     if isinstance(claim, Continuous):
         tilted = claim._table.reweighted(math.inf, r)
-        tail, (_, values, weights) = tilted.sf, claim._table.nodes(tilted.edges[:-1], tilted.edges[1:])
+        _, values, weights = claim._table.nodes(tilted.edges[:-1], tilted.edges[1:])
+        tail = tilted.sf
     else:
         tail, (values, weights) = claim._tilted(r).sf, claim._atoms()
     beyond = -math.expm1(log_mean_exp(r * values, weights) - total)
@@ -116,7 +112,7 @@ def _tails(claim: Law, income: Law, r: float) -> Function:
 def _landmarks(law: Law) -> Array:
     """Return the finite ends of the support, and the atoms, thinned to a few hundred."""
     atoms = law._atoms()[0]
-    atoms = atoms[law.sf(atoms) > FAR_TAIL**2] if law.support()[1] == math.inf else atoms
+    atoms = atoms[law.sf(atoms) > _FAR_TAIL**2] if law.support()[1] == math.inf else atoms
     points = np.concatenate([atoms[:: -1 - len(atoms) // 256], law.support()])
     return points[points < math.inf]
 
@@ -127,7 +123,7 @@ def _grid(pairs: list[tuple[float, Law, Law]], unit: float) -> Array:
     for _, claim, income in pairs:
         ends = claim._table.edges if isinstance(claim, Continuous) else claim._atoms()[0]
         shift = income.support()[0]
-        far = ends[np.argmax(claim.sf(ends) <= FAR_TAIL * claim.sf(shift))] - shift
+        far = ends[np.argmax(claim.sf(ends) <= _FAR_TAIL * claim.sf(shift))] - shift
         points.append(far * np.linspace(0, 1, 33) ** 2)
         jumps = np.subtract.outer(_landmarks(claim), _landmarks(income)).ravel()
         jumps = np.unique(jumps[(jumps >= -TIE * unit) & (jumps <= far)])
@@ -146,7 +142,7 @@ def _search(tails: Function, u: Array, r: float, sign: int) -> float:
             return np.array([plain, np.where(weighted > 0, sign * plain / weighted, -1)])
 
     plain, values = evaluate(u)
-    kept = plain > FAR_TAIL * plain[0]
+    kept = plain > _FAR_TAIL * plain[0]
     if not kept.any():  # A loss is too rare for floating point; 0 <= A <= 1 is all that is known.
         return float(sign > 0)
     u, values = u[kept], values[kept]

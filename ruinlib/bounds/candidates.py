@@ -11,8 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinlib._inputs import Array, numbers, positive
-from ruinlib.bounds._exponents import least_root
-from ruinlib.bounds._hypotheses import repeating_laws, require, surplus
+from ruinlib.bounds._hypotheses import least_root, repeating_laws, require, surplus
 from ruinlib.bounds.result import Bound
 from ruinlib.models import Model, money_unit
 from ruinlib.operators import RiskOperator, by_state
@@ -116,9 +115,9 @@ def _try(
     caveat = (
         f"tried at {len(points)} points up to u = {points[-1]:.4g}, to {atol:g}: no proof{trust}"
     )
-    title = "Supersolution" if side == "upper" else "Subsolution"
-    value = function(u.ravel(), start).reshape(u.shape)[()]
-    return Bound(title, u[()], value, {"margin": float(gaps.min())}, side, caveat)
+    name = f"{'Super' if side == 'upper' else 'Sub'}solution (Gajek and Rudź 2020)"
+    value = function(u.ravel(), start).reshape(u.shape)
+    return Bound(name, u, value, {"margin": float(gaps.min())}, side, caveat)
 
 
 def _default_grid(model: Model, u: Array) -> Array:

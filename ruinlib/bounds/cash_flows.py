@@ -11,24 +11,27 @@ The paper's factors β are left out, since they equal 1 for every law of interes
 amounts and a continuous rate, but the argument needs neither.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ruinlib._numerics import log_mean_exp
-from ruinlib.adjustment import adjustment_vector, positive_root
+from ruinlib.adjustment import adjustment_vector
+from ruinlib.bounds._exponents import each
 from ruinlib.bounds._hypotheses import (
+    any_state,
+    light_tails,
+    net_profit,
     no_negative_interest,
-    repeating_laws,
     require,
+    root,
     root_exists,
     surplus,
 )
+from ruinlib.bounds._moves import leaving, log_discount, log_mean, worst_loss
 from ruinlib.bounds.result import Bound
 from ruinlib.laws import Law
-from ruinlib.models import Model, Moves, money_unit
+from ruinlib.models import Model, Moves
 
 
 def premium_at_end(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
@@ -41,10 +44,9 @@ def premium_at_end(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     model
         With ``timing="end"``, one law of interest that is never negative, and in every state a
         net profit and a chance of a loss.
-    u
-        The initial surplus: a number or an array.
-    state
-        It may be left out: the bound is the same from every state.
+    u, state
+        As for `ruinlib.ruin_probability`. The bound is the same from every state, so `state`
+        may be left out.
 
     Returns
     -------
@@ -61,17 +63,16 @@ def premium_at_end(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     >>> rl.bounds.premium_at_end(model, [1, 2]).value.round(5)
     array([0.10718, 0.01725])
     """
-    interest, at = _interest(model, "end"), surplus(u)
-    if state is not None:
-        model.index(state)
-    for i in range(model.states):
-        _require_risk(_leaving(model, i), 1.0)
+    interest, u = _interest(model, "end"), surplus(u)
+    any_state(model, state)
+    for moves in leaving(model):
+        _require_risk(moves, 1.0)
     with root_exists():
         roots = adjustment_vector(model)
     r = float(roots.min())
-    logs = np.reshape([_log_discount(interest, r * x) for x in at.flat], at.shape)
+    logs = each(lambda x: log_discount(interest, r * x), u)
     name = "Premium at the end (Quang 2014, Theorem 4.1)"
-    return Bound(name, at[()], np.exp(logs), {"R": r, "roots": roots})
+    return Bound(name, u, np.exp(logs), {"R": r, "roots": roots})
 
 
 def premium_at_start(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
@@ -85,10 +86,8 @@ def premium_at_start(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     model
         With ``timing="start"``, one law of interest that is never negative, and in every state a
         net profit and a chance of a loss, both counting the premium's interest.
-    u
-        The initial surplus: a number or an array.
-    state
-        The chain's initial state. It is required if there are several.
+    u, state
+        As for `ruinlib.ruin_probability`.
 
     Returns
     -------
@@ -107,50 +106,39 @@ def premium_at_start(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     """
     _interest(model, "start")
     require(all(np.ptp(m.wait.support()) == 0 for m in model.moves()), "periods of fixed length")
-    at, moves = surplus(u), _leaving(model, model.index(state))
-    roots = np.array([_root(_leaving(model, i)) for i in range(model.states)])
+    u, i, rows = surplus(u), model.index(state), leaving(model)
+    roots = np.array([_root(moves) for moves in rows])
     r = float(roots.min())
-    logs = np.reshape([_log_next(moves, r, x) for x in at.flat], at.shape)
+    logs = each(lambda x: _log_next(rows[i], r, x), u)
     name = "Premium at the start (Quang 2014, Theorem 4.2)"
-    return Bound(name, at[()], np.exp(logs), {"R": r, "roots": roots})
+    return Bound(name, u, np.exp(logs), {"R": r, "roots": roots})
 
 
 def _interest(model: Model, timing: str) -> Law:
     """Check the hypotheses that the two theorems share, and return the law of interest."""
-    repeating_laws(model)
+    no_negative_interest(model)
     require(model.has_interest, "a model with interest")
     require(model.timing == timing, f'timing="{timing}", but this model has "{model.timing}"')
-    no_negative_interest(model)
+    light_tails(model.moves())
     laws = {move.interest for move in model.moves()}
     require(len(laws) == 1, "one law of interest, but this model's depends on the chain")
     return laws.pop()
 
 
-def _leaving(model: Model, state: int) -> Moves:
-    return tuple(move for move in model.moves() if move.source == state)
-
-
 def _require_risk(moves: Moves, growth: float) -> None:
     """Require that a claim can exceed the premium, once that has grown by the given factor."""
     require(
-        any(m.claim.support()[1] > m.premium * m.wait.support()[0] * growth for m in moves),
+        any(worst_loss(move, growth) > 0 for move in moves),
         f"a chance of a loss from every state, but there is none from state {moves[0].source}",
     )
-
-
-def _log_discount(interest: Law, x: float) -> float:
-    """Return log E exp(-x(1 + I))."""
-    return interest.log_mgf(-x) - x
 
 
 def _log_next(moves: Moves, r: float, u: float) -> float:
     """Return log E exp(-rU') over one state's moves, with the premium at the start."""
     incomes = {move.income for move in moves}
-    funds = {x: _log_discount(moves[0].interest, r * (u + x)) for x in incomes}
+    funds = {x: log_discount(moves[0].interest, r * (u + x)) for x in incomes}
     logs = np.array([move.claim.log_mgf(r) + funds[move.income] for move in moves])
-    if not math.isfinite(logs.max()):
-        return float(logs.max())
-    return log_mean_exp(logs, np.array([move.probability for move in moves]))
+    return log_mean(logs, np.array([move.probability for move in moves]))
 
 
 def _root(moves: Moves) -> float:
@@ -159,8 +147,6 @@ def _root(moves: Moves) -> float:
     income = sum(move.probability * move.income for move in moves)
     gain = income and income * (1 + interest.mean())
     gain -= sum(move.probability * move.claim.mean() for move in moves)
-    require(gain > 0, f"a net profit in every state, but state {moves[0].source} has {gain:.6g}")
+    net_profit(moves[0].source, gain)
     _require_risk(moves, 1 + interest.support()[0])
-    limit = min(move.claim.mgf_limit() for move in moves)
-    with root_exists():
-        return positive_root(lambda r: _log_next(moves, r, 0.0), limit, 1 / money_unit(moves))
+    return root(lambda r: _log_next(moves, r, 0.0), moves)

@@ -85,18 +85,18 @@ def compare(
     """
     import pandas as pd
 
-    at, candidates = surplus(u).ravel(), _candidates(horizon, n, atol, rtol)
-    psi, caveat = _truth(model, at, state=state, horizon=horizon, atol=atol, rtol=rtol)
+    u, candidates = surplus(u).ravel(), _candidates(horizon, n, atol, rtol)
+    psi, caveat = _truth(model, u, state=state, horizon=horizon, atol=atol, rtol=rtol)
     columns, caveats, omitted = {"psi": psi}, {"psi": caveat}, {}
     for name, function in candidates.items():
         try:
             require(horizon is None or not name.endswith("_lower"), "an infinite horizon")
-            bound = function(model, at, state=state)
+            bound = function(model, u, state=state)
         except (HypothesisError, AccuracyError) as error:
             omitted[name] = str(error)
         else:
             columns[name], caveats[name] = bound.value, bound.caveat
-    table = pd.DataFrame(columns, index=pd.Index(at, name="u"))
+    table = pd.DataFrame(columns, index=pd.Index(u, name="u"))
     table.attrs = {"omitted": omitted, "caveats": {k: v for k, v in caveats.items() if v}}
     return table
 

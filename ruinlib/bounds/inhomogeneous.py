@@ -2,7 +2,7 @@
 
 With S_n the sum of the first n losses ξ_k, exp(h S_n) / E exp(h S_n) is a martingale, and so
 
-    ψ(u) ≤ exp(-hu + Λ(h)),        Λ(h) = sup over n ≥ 1 of Σ_{k ≤ n} log E exp(h ξ_k).
+    ψ(u) <= exp(-hu + Λ(h)),        Λ(h) = sup over n >= 1 of Σ_{k <= n} log E exp(h ξ_k).
 
 This is Lemma 1. Theorem 6 and Corollary 4 put any larger function in the place of Λ.
 """
@@ -14,24 +14,19 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize
 
-from ruinlib._inputs import Array, positive
+from ruinlib._inputs import positive
+from ruinlib.bounds._exponents import each, lowest_line, trial_rates
 from ruinlib.bounds._hypotheses import require, surplus
-from ruinlib.bounds._walk import Walk, lowest_line
+from ruinlib.bounds._walk import ROUNDING, Walk
 from ruinlib.bounds.result import Bound
 from ruinlib.models import Model
-
-#: The best h is sought for this many surpluses; the others choose among those answers.
-_MOST_SEARCHES = 48
-#: A trend below this share of a step's size is rounding.
-_ROUNDING = 1e-14
 
 
 def inhomogeneous_mgf(
     model: Model, u: ArrayLike, *, state: Any = None, h: float | None = None, steps: int = 128
 ) -> Bound:
-    """Bound ψ(u) by exp(-hu) sup E exp(h S_n), at the best h for each u (Lemma 1).
+    """Bound ψ by exp(-hu) sup E exp(h S_n), at the best h for each u (Lemma 1).
 
     It is the sharpest of the bounds for independent steps: the others are derived from it, or
     from something weaker.
@@ -45,7 +40,9 @@ def inhomogeneous_mgf(
         Fix the exponent.
     steps
         How many steps to try, where the laws are a function of k. An h is then admitted only if
-        E exp(h S_n) has stopped rising, and `caveat` says that later steps were not seen.
+        E exp(h S_n) has stopped rising. Later steps, up to 64 times as far, are sampled, and a
+        lasting loss among them raises `HypothesisError`. A profit that only shrinks goes unseen,
+        and can put the bound on the wrong side: let `steps` cover every change in the laws.
 
     Returns
     -------
@@ -59,14 +56,15 @@ def inhomogeneous_mgf(
     >>> round(float(bound), 5), bound.caveat
     (0.00616, 'suprema over n were tried only up to n = 128')
     """
-    walk, at = _profitable(model, state, steps), surplus(u)
+    walk, u = _profitable(model, state, steps), surplus(u)
     least = cache(partial(_supremum, walk))
-    rates = _best_rates(least, at, _last_rate(walk)) if h is None else np.array([positive(h, "h")])
-    logs = np.array([least(rate) for rate in rates])
+    rates = trial_rates(least, _last_rate(walk), u) if h is None else np.array([positive(h, "h")])
+    logs = each(least, rates)
     require(logs.min() < math.inf, f"E exp(h S_n) bounded in n, which fails at h = {rates[0]:g}")
-    value, best = lowest_line(at, rates, logs)
+    value, best = lowest_line(u, rates, logs)
     constants = {"h": rates[best], "Lambda": logs[best]}
-    return Bound("Mgf bound (kss2020, Lemma 1)", at[()], value, constants, caveat=walk.caveat)
+    name = "Mgf bound (Kuras et al. 2020, Lemma 1)"
+    return Bound(name, u, value, constants, caveat=walk.caveat)
 
 
 def inhomogeneous_envelope(
@@ -79,7 +77,7 @@ def inhomogeneous_envelope(
     h_max: float | None = None,
     steps: int = 128,
 ) -> Bound:
-    """Bound ψ(u) by exp(-hu + Λ(h)), for a Λ above every sum of cumulants (Theorem 6, Corollary 4).
+    """Bound ψ by exp(-hu + Λ(h)), for a Λ above every sum of cumulants (Theorem 6, Corollary 4).
 
     Parameters
     ----------
@@ -105,43 +103,39 @@ def inhomogeneous_envelope(
     """
     if envelope is not None and not callable(envelope):
         raise TypeError("envelope must be a function of h, such as lambda h: 0")
-    walk, at = _profitable(model, state, steps), surplus(u)
+    walk, u = _profitable(model, state, steps), surplus(u)
     least = cache(partial(_supremum, walk))
-    claimed = envelope or least
+    claimed = least if envelope is None else partial(_finite_or_inf, envelope)
     top = math.inf if h_max is None else positive(h_max, "h_max")
     if h is None:
-        rates = _best_rates(claimed, at, min(top, _last_rate(walk)))
+        rates = trial_rates(claimed, min(top, _last_rate(walk)), u)
     else:
         rates = np.array([positive(h, "h")])
         require(rates[0] <= top, f"h of at most h_max = {top:g}")
-    logs = np.array([_finite_or_inf(claimed, rate) for rate in rates])
+    logs = each(claimed, rates)
     require(logs.min() < math.inf, "an envelope that is finite at some h")
-    value, best = lowest_line(at, rates, logs)
+    value, best = lowest_line(u, rates, logs)
     for k in np.unique(best).tolist():
         require(
             least(rates[k]) <= logs[k] + 1e-12 * (1 + abs(logs[k])),
             f"an envelope above every sum of cumulants, but at h = {rates[k]:g} it is "
             f"{logs[k]:g} and the sums reach {least(rates[k]):g}",
         )
-    name = "Cumulant envelope (kss2020, Theorem 6 and Corollary 4)"
-    return Bound(name, at[()], value, {"h": rates[best], "Lambda": logs[best]}, caveat=walk.caveat)
+    name = "Envelope bound (Kuras et al. 2020, Theorem 6 and Corollary 4)"
+    return Bound(name, u, value, {"h": rates[best], "Lambda": logs[best]}, caveat=walk.caveat)
 
 
 def _profitable(model: Model, state: Any, steps: int) -> Walk:
     """Return the walk, unless the supremum is infinite for every h > 0."""
     walk = Walk(model, state, steps)
-    worst = (m.claim.support()[1] - m.premium * m.wait.support()[0] for m in walk.moves)
-    noise = _ROUNDING * walk.unit
-    walk.require_profit(
-        walk.trend(walk.means()) < -noise or walk.trend(walk.greatest(worst)) <= noise
-    )
+    walk.require_profit(walk.held_down())
     return walk
 
 
 def _supremum(walk: Walk, h: float) -> float:
     """Return Λ(h)."""
     cumulants = walk.cumulants(h)
-    if walk.trend(cumulants) > _ROUNDING * h * walk.unit:
+    if walk.trend(cumulants) > ROUNDING * h * walk.unit:
         return math.inf
     return float(np.cumsum(cumulants).max())
 
@@ -162,26 +156,7 @@ def _finite_or_inf(envelope: Callable[[float], float], h: float) -> float:
     """Evaluate an envelope; where it overflows or is undefined, it bounds nothing."""
     try:
         with np.errstate(all="ignore"):
-            value = float(envelope(h))
+            value = float(envelope(np.float64(h)))
     except ArithmeticError:
         return math.inf
     return math.inf if math.isnan(value) else value
-
-
-def _best_rates(envelope: Callable[[float], float], u: Array, top: float) -> Array:
-    """Return values of h up to `top`, among them the minimisers of envelope(h) - hu."""
-    grid = top * np.append(2.0 ** np.arange(-30, 0), [1 - 1e-7, 1])
-    logs = np.array([_finite_or_inf(envelope, h) for h in grid])
-    levels, rates = np.unique(u), list(grid)
-    picks = np.linspace(0, len(levels) - 1, min(len(levels), _MOST_SEARCHES)).round().astype(int)
-    for level in levels[picks]:
-        k = int(np.argmin(logs - grid * level))
-        if 0 < k < len(grid) - 1:
-            found = optimize.minimize_scalar(
-                lambda t, x=level: min(_finite_or_inf(envelope, t * top), 1e100) - t * top * x,
-                bounds=(grid[k - 1] / top, grid[k + 1] / top),
-                method="bounded",
-                options={"xatol": 1e-7 * grid[k] / top},
-            )
-            rates.append(found.x * top)
-    return np.array(rates)

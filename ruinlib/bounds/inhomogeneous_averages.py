@@ -1,13 +1,13 @@
 """Exponential bounds from averages over independent steps (Kuras, Sprindys and Šiaulys, 2020).
 
-Suppose that, averaged over the first n steps for every n ≥ b, the mean loss is at most -a, the
+Suppose that, averaged over the first n steps for every n >= b, the mean loss is at most -a, the
 gains of c or more contribute at most ε, and an exponential moment of order h is at most d.
-A second-order expansion then gives, for y = δh with δ ≤ 1/2 and n ≥ b,
+A second-order expansion then gives, for y = δh with δ <= 1/2 and n >= b,
 
-    log E exp(y S_n) ≤ -n y Δ,        Δ = a - ε - y d max(c²/2, 2/h²).
+    log E exp(y S_n) <= -n y Δ,        Δ = a - ε - y d max(c²/2, 2/h²).
 
 Theorem 3 sums Chernoff's bound over n. Theorem 5 and Corollary 3 take the supremum instead.
-Every choice of h, c, b and δ with Δ ≥ 0 gives a bound; those left free are sought on a grid.
+Every choice of h, c, b and δ with Δ >= 0 gives a bound; those left free are sought on a grid.
 """
 
 from typing import Any
@@ -17,9 +17,10 @@ from numpy.typing import ArrayLike
 
 from ruinlib._inputs import Array
 from ruinlib.bounds._averages import Grid, choices
+from ruinlib.bounds._exponents import lowest_line
 from ruinlib.bounds._hypotheses import require, surplus
 from ruinlib.bounds._one_sided import Loss
-from ruinlib.bounds._walk import Walk, lowest_line
+from ruinlib.bounds._walk import Walk
 from ruinlib.bounds.result import Bound
 from ruinlib.models import Model
 
@@ -38,7 +39,7 @@ def inhomogeneous_series(
     delta: float | None = None,
     steps: int = 128,
 ) -> Bound:
-    """Bound ψ(u) by c1 exp(-δhu), a series of Chernoff bounds (Theorem 3).
+    """Bound ψ by c1 exp(-δhu), a series of Chernoff bounds (Theorem 3).
 
     The arguments are those of `inhomogeneous_drift`, which is sharper. The constants are ``h``,
     ``c``, ``b``, ``delta``, ``a``, ``epsilon``, ``d1``, ``d2``, ``Delta`` and ``c1``.
@@ -50,10 +51,8 @@ def inhomogeneous_series(
     >>> round(float(bound.constants["c1"]), 2)
     46.21
     """
-    at, grid = (
-        surplus(u),
-        choices(Walk(model, state, steps), h, c, b, Loss.large_gain, halved=False),
-    )
+    u, walk = surplus(u), Walk(model, state, steps)
+    grid = choices(walk, h, c, b, Loss.large_gain, halved=False)
     greatest = grid.greatest_delta(delta)
     deltas = greatest * _SHARES if delta is None else np.full(greatest.shape, delta)
     room, d2 = grid.room(deltas), np.maximum(grid.early_mean, 1)
@@ -65,7 +64,8 @@ def inhomogeneous_series(
         logs = np.logaddexp(early, -decay * grid.b - np.log(-np.expm1(-decay)))
         own = {"a": grid.a, "epsilon": grid.epsilon, "d1": grid.d, "d2": d2, "Delta": room}
         own["c1"] = np.exp(logs)
-    return _best("Series bound (kss2020, Theorem 3)", at, grid, deltas, logs, valid, own)
+    name = "Series bound (Kuras et al. 2020, Theorem 3)"
+    return _best(name, u, grid, deltas, logs, valid, own)
 
 
 def inhomogeneous_drift(
@@ -79,7 +79,7 @@ def inhomogeneous_drift(
     delta: float | None = None,
     steps: int = 128,
 ) -> Bound:
-    """Bound ψ(u) by D exp(-δhu), from the average drift of independent steps (Theorem 5).
+    """Bound ψ by D exp(-δhu), from the average drift of independent steps (Theorem 5).
 
     Parameters
     ----------
@@ -87,7 +87,7 @@ def inhomogeneous_drift(
         As for `inhomogeneous_mgf`.
     h, c, b, delta
         Fix the order of the exponential moment, the size of a large gain, the first n at which
-        the averages count, or δ ≤ 1/2. The rest are chosen for each `u` on a grid.
+        the averages count, or δ <= 1/2. The rest are chosen for each `u` on a grid.
 
     Returns
     -------
@@ -102,8 +102,10 @@ def inhomogeneous_drift(
     >>> round(float(bound.constants["delta"]), 4), round(float(bound), 4)
     (0.2457, 0.0073)
     """
-    at, grid = surplus(u), choices(Walk(model, state, steps), h, c, b, Loss.large_gain, halved=True)
-    return _supremum("Drift bound (kss2020, Theorem 5)", at, grid, delta, "epsilon")
+    u, walk = surplus(u), Walk(model, state, steps)
+    grid = choices(walk, h, c, b, Loss.large_gain, halved=True)
+    name = "Drift bound (Kuras et al. 2020, Theorem 5)"
+    return _supremum(name, u, grid, delta, "epsilon")
 
 
 def inhomogeneous_renewal(
@@ -117,7 +119,7 @@ def inhomogeneous_renewal(
     delta: float | None = None,
     steps: int = 128,
 ) -> Bound:
-    """Bound ψ(u) by D exp(-δhu), from the drift and the long waits (Corollary 3, corrected).
+    """Bound ψ by D exp(-δhu), from the drift and the long waits (Corollary 3, corrected).
 
     The corollary is false as printed. This function has pΔ, the mean premium from long waits,
     where the paper has Δ, their mean length.
@@ -135,9 +137,10 @@ def inhomogeneous_renewal(
     >>> [round(float(bound.constants[name]), 4) for name in ("a", "p_Delta", "d", "D")]
     [0.3333, 0.1374, 1.15, 1.1]
     """
-    at, walk = surplus(u), Walk(model, state, steps)
+    u, walk = surplus(u), Walk(model, state, steps)
     grid = choices(walk, h, c, b, Loss.large_income, halved=False)
-    return _supremum("Renewal bound (kss2020, Corollary 3, corrected)", at, grid, delta, "p_Delta")
+    name = "Renewal bound (Kuras et al. 2020, Corollary 3, corrected)"
+    return _supremum(name, u, grid, delta, "p_Delta")
 
 
 def _supremum(name: str, u: Array, grid: Grid, delta: float | None, epsilon: str) -> Bound:
@@ -161,4 +164,4 @@ def _best(
     value, best = lowest_line(u, kept(delta * grid.h), kept(logs))
     constants = {"h": grid.h, "c": grid.c, "b": grid.b, "delta": delta} | own
     chosen = {key: kept(values)[best] for key, values in constants.items()}
-    return Bound(name, u[()], value, chosen, caveat=grid.caveat)
+    return Bound(name, u, value, chosen, caveat=grid.caveat)

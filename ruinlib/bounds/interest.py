@@ -1,4 +1,4 @@
-"""Upper bounds that gain from interest (Diasparra and Romera, 2009).
+"""Upper bounds that gain from interest (Diasparra and Romera 2009, 2009).
 
 The claims X and the waits T are i.i.d., and the interest I >= 0 follows a chain. With R0 the
 adjustment coefficient without interest, and E_i the expectation from state i:
@@ -18,23 +18,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import TIE, log_mean_exp
+from ruinlib._numerics import TIE
 from ruinlib.adjustment import adjustment_coefficient, log_mgf, positive_root
+from ruinlib.bounds._exponents import each
 from ruinlib.bounds._hypotheses import (
+    any_state,
+    light_tails,
     no_negative_interest,
-    repeating_laws,
     require,
     root_exists,
     surplus,
 )
+from ruinlib.bounds._moves import leaving, log_discount, log_mean
 from ruinlib.bounds._residual import is_nwuc, least_overshoot
 from ruinlib.bounds.result import Bound
 from ruinlib.laws import Law
-from ruinlib.models import Model, Move
+from ruinlib.models import Model, Move, Moves
 
 
 def inductive(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
-    """Return β E exp(-R0 u (1 + I)), Theorem 1 of Diasparra and Romera.
+    """Bound ψ by β E exp(-R0 u (1 + I)): Theorem 1 of Diasparra and Romera (2009).
 
     I is the next interest rate, and β is worked out for any light-tailed law of the claims.
 
@@ -43,7 +46,7 @@ def inductive(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     model
         Claims, waits and premium must be the same in every state, and interest never negative.
     u, state
-        The initial surplus and state, as for `ruinlib.ruin_probability`.
+        As for `ruinlib.ruin_probability`.
 
     Examples
     --------
@@ -55,12 +58,12 @@ def inductive(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     u, (step, r) = surplus(u), _renewal(model)
     least, caveat = least_overshoot(step.claim, r)
     value = _discounted(model, state, r * u) / least
-    name = "inductive bound (Diasparra and Romera, Theorem 1)"
+    name = "Inductive bound (Diasparra and Romera 2009, Theorem 1)"
     return Bound(name, u, value, {"R0": r, "beta": 1 / least}, caveat=caveat)
 
 
 def inductive_nwuc(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
-    """Return the inductive bound with β = 1 / E exp(R0 X), Corollary 1 of Diasparra and Romera.
+    """Bound ψ as `inductive` does, with β = 1 / E exp(R0 X): the same paper's Corollary 1.
 
     The arguments are those of `inductive`. The claims must also be new worse than used in convex
     order (NWUC), as every mixture of exponential laws is. This is tested on a grid.
@@ -80,13 +83,14 @@ def inductive_nwuc(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
         is_nwuc(step.claim) and least_overshoot(step.claim, r)[0] >= mgf * (1 - 1e-9),
         f"claims that are NWUC, but {step.claim!r} is not; `inductive` takes any light tail",
     )
-    name = "inductive bound for NWUC claims (Diasparra and Romera, Corollary 1)"
-    value, caveat = _discounted(model, state, r * u) / mgf, "NWUC was tested on a grid"
+    name = "Inductive bound for NWUC claims (Diasparra and Romera 2009, Corollary 1)"
+    value = _discounted(model, state, r * u) / mgf
+    caveat = "NWUC was tested on a grid, which is no proof"
     return Bound(name, u, value, {"R0": r, "beta": 1 / mgf}, caveat=caveat)
 
 
 def martingale(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
-    """Return exp(-R1 u), Theorem 2 of Diasparra and Romera.
+    """Bound ψ by exp(-R1 u): Theorem 2 of Diasparra and Romera (2009).
 
     The arguments are those of `inductive`, but the bound is the same for every `state`. The
     constant ``rho`` holds each state's root, and R1 is the least of them.
@@ -100,14 +104,13 @@ def martingale(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     0.27
     """
     u, (step, r) = surplus(u), _renewal(model)
-    if state is not None:
-        model.index(state)
-    rows = [tuple(_next_interest(model, i).items()) for i in range(model.states)]
+    any_state(model, state)
+    rows = [tuple(_next_interest(moves).items()) for moves in leaving(model)]
     with root_exists():
         roots = {row: _discounted_root(step, dict(row), r) for row in set(rows)}
     least = min(roots.values())
     constants = {"R0": r, "R1": least, "rho": np.array([roots[row] for row in rows])}
-    name = "martingale bound (Diasparra and Romera, Theorem 2)"
+    name = "Martingale bound (Diasparra and Romera 2009, Theorem 2)"
     return Bound(name, u, np.exp(-least * u), constants)
 
 
@@ -134,7 +137,6 @@ def no_reinsurance_loading(model: Model) -> float:
 
 def _renewal(model: Model) -> tuple[Move, float]:
     """Check the hypotheses; return the step that all moves share, without interest, and R0."""
-    repeating_laws(model)
     no_negative_interest(model)
     moves = model.moves()
     first = min(moves, key=lambda move: move.premium)
@@ -144,32 +146,24 @@ def _renewal(model: Model) -> tuple[Move, float]:
         "premium": all(move.premium <= first.premium * (1 + TIE) for move in moves),
     }.items():
         require(same, f"the same {name} in every state, but this model's changes with the state")
+    light_tails(moves)
     step = Move(0, 0, 1.0, first.claim, first.wait, first.premium)
     with root_exists():
         return step, adjustment_coefficient(Model(model.name, (step,)))
 
 
-def _next_interest(model: Model, state: int) -> dict[Law, float]:
+def _next_interest(moves: Moves) -> dict[Law, float]:
     """Return the laws that the next interest rate can have, with their probabilities."""
     chances: dict[Law, float] = defaultdict(float)
-    for move in model.moves():
-        if move.source == state:
-            chances[move.interest] += move.probability
+    for move in moves:
+        chances[move.interest] += move.probability
     return chances
-
-
-def _growth(chances: dict[Law, float], finest: float) -> tuple[Array, Array]:
-    """Return a rule for 1 + I that resolves a width of `finest` above the lowest rate."""
-    rules = [law._rule(law.support()[0] + finest * 4.0 ** np.arange(30)) for law in chances]
-    weights = [chance * rule[1] for chance, rule in zip(chances.values(), rules, strict=True)]
-    return 1 + np.concatenate([rule[0] for rule in rules]), np.concatenate(weights)
 
 
 def _discounted(model: Model, state: Any, exponent: Array) -> Array:
     """Return E exp(-exponent (1 + I)) for the next interest rate I."""
-    rule = _growth(_next_interest(model, model.index(state)), 1 / exponent.max(initial=1))
-    terms = (weight * np.exp(-exponent * growth) for growth, weight in zip(*rule, strict=True))
-    return sum(terms, np.zeros(exponent.shape))
+    chances = _next_interest(leaving(model)[model.index(state)]).items()
+    return each(lambda x: sum(p * math.exp(log_discount(law, x)) for law, p in chances), exponent)
 
 
 def _discounted_root(step: Move, chances: dict[Law, float], guess: float) -> float:
@@ -179,7 +173,14 @@ def _discounted_root(step: Move, chances: dict[Law, float], guess: float) -> flo
 
     def cumulant(r: float) -> float:
         growth, weights = _growth(chances, lowest * min(1 - r / limit, 8 * guess / r))
-        logs = np.array([log_mgf(step, r / factor) for factor in growth.tolist()])
-        return math.inf if logs.max() == math.inf else log_mean_exp(logs, weights)
+        logs = each(lambda factor: log_mgf(step, r / factor), growth)
+        return log_mean(logs, weights)
 
     return positive_root(cumulant, limit, guess * lowest)
+
+
+def _growth(chances: dict[Law, float], finest: float) -> tuple[Array, Array]:
+    """Return a rule for 1 + I that resolves a width of `finest` above the lowest rate."""
+    rules = [law._rule(law.support()[0] + finest * 4.0 ** np.arange(30)) for law in chances]
+    weights = [chance * rule[1] for chance, rule in zip(chances.values(), rules, strict=True)]
+    return 1 + np.concatenate([rule[0] for rule in rules]), np.concatenate(weights)

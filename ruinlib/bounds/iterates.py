@@ -18,8 +18,15 @@ from numpy.typing import ArrayLike
 
 from ruinlib._inputs import Array, positive, whole
 from ruinlib.adjustment import mgf_matrix
-from ruinlib.bounds._exponents import least_bound, least_root, log_row_sums
-from ruinlib.bounds._hypotheses import no_negative_interest, repeating_laws, require, surplus
+from ruinlib.bounds._exponents import each, least_bound
+from ruinlib.bounds._hypotheses import (
+    least_root,
+    no_negative_interest,
+    repeating_laws,
+    require,
+    surplus,
+)
+from ruinlib.bounds._moves import log_row_sums
 from ruinlib.bounds.result import Bound
 from ruinlib.bounds.switching import lundberg, two_sided
 from ruinlib.models import Model
@@ -36,7 +43,7 @@ def iterate(
     atol: float = 1e-8,
     rtol: float = 0.0,
 ) -> Bound:
-    """Bound the ruin probability by Lⁿ of a simpler bound: Theorem 3.6 of Gajek and Rudź (2020).
+    """Bound ψ by Lⁿ of a simpler bound: Theorem 3.6 of Gajek and Rudź (2020).
 
     Parameters
     ----------
@@ -71,7 +78,7 @@ def iterate(
     value = np.clip(estimate.upper if side == "upper" else estimate.lower, 0, 1)
     caveat = "; ".join(filter(None, [start.caveat, "the error of Lⁿ is estimated" * (n > 0)]))
     name = f"Iterate {sequence}_{n} (Gajek and Rudź 2020)"
-    return Bound(name, u[()], value, {"n": n, **start.constants}, side, caveat)
+    return Bound(name, u, value, {"n": n, **start.constants}, side, caveat)
 
 
 def iterate_gap(
@@ -101,11 +108,11 @@ def iterate_gap(
     start = (two_sided if sequence == "U" else lundberg)(model, 0, state=state)
     u, n, root = surplus(u), whole(n, "n", 1), start.constants["r"]
     value, best = _at_or_best(lambda r: n * log_row_sums(model, r).max(), r, root, u)
-    rate = _each(lambda r: math.exp(log_row_sums(model, r).max()), best)
+    rate = each(lambda r: math.exp(log_row_sums(model, r).max()), best)
     constants = {"n": n, "A": float(start), "r_*": root, "r": best, "rate": rate}
     name = "U_n - D_n" if sequence == "U" else "R_n - Psi_n"
     value = float(start) * value
-    return Bound(f"Gap {name} (Gajek and Rudź 2020)", u[()], value, constants, caveat=start.caveat)
+    return Bound(f"Gap {name} (Gajek and Rudź 2020)", u, value, constants, caveat=start.caveat)
 
 
 def moment_gap(
@@ -140,12 +147,11 @@ def moment_gap(
     >>> round(float(gap.constants["b"]), 6), round(float(gap), 6)  # (2/e)², and three times that
     (0.541341, 1.624023)
     """
-    repeating_laws(model)
     no_negative_interest(model)
     u, n, i = surplus(u), whole(n, "n", 1), model.index(state)
     top = least_root(model) if r0 is None else positive(r0, "r0")
     largest = log_row_sums(model, top).max()
-    require(r0 is None or largest <= 1e-12, f"M^i(r0) <= 1 in every state; r0 = {top:g} fails")
+    require(r0 is None or largest <= 1e-12, f"M^i(r0) <= 1 in every state, but r0 = {top:g} fails")
 
     def moment(r: float) -> float:
         return max(np.linalg.matrix_power(mgf_matrix(model, r), n)[i].sum(), 1e-300)
@@ -154,9 +160,9 @@ def moment_gap(
         return math.log(moment(r)) - math.log1p(-r / top) if r < top else math.inf
 
     value, best = _at_or_best(log_bound, r, top, u)
-    constants = {"n": n, "r0": top, "r": best, "b": _each(moment, best)}
+    constants = {"n": n, "r0": top, "r": best, "b": each(moment, best)}
     constants["factor"] = top / (top - best)
-    return Bound("Gap R_n - Psi_n (Gajek and Rudź 2018, Theorem 3)", u[()], value, constants)
+    return Bound("Gap R_n - Psi_n (Gajek and Rudź 2018, Theorem 3)", u, value, constants)
 
 
 def _at_or_best(
@@ -168,7 +174,3 @@ def _at_or_best(
     r = positive(r, "r")
     require(r < top, f"an exponent r below {top:.6g}, but r is {r:g}")
     return np.exp(convex(r) - r * u), r
-
-
-def _each(function: Callable[[float], float], r: Any) -> Array:
-    return np.reshape([function(x) for x in np.ravel(r).tolist()], np.shape(r))[()]

@@ -35,6 +35,10 @@ class Bound(Tabular):
     side: Literal["upper", "lower"] = "upper"
     caveat: str = ""
 
+    def __post_init__(self) -> None:
+        for name in ("u", "value"):  # One surplus gives numbers, not arrays without axes.
+            object.__setattr__(self, name, np.asarray(getattr(self, name))[()])
+
     def _table(self) -> tuple[str, list[str], list[list[str]], str]:
         pairs = zip(np.ravel(self.u), np.ravel(self.value), strict=True)
         numbers = [f"{k} = {v:.6g}" for k, v in self.constants.items() if np.ndim(v) == 0]

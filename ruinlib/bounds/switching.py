@@ -18,8 +18,11 @@ from scipy.sparse import csgraph
 
 from ruinlib._inputs import whole
 from ruinlib.adjustment import adjustment_coefficient, adjustment_vector, mgf_matrix, perron_vector
-from ruinlib.bounds._exponents import least_bound, least_root, log_row_sums, mgf_limit
+from ruinlib.bounds._exponents import least_bound
 from ruinlib.bounds._hypotheses import (
+    any_state,
+    least_root,
+    light_tails,
     no_interest,
     no_negative_interest,
     repeating_laws,
@@ -27,6 +30,7 @@ from ruinlib.bounds._hypotheses import (
     root_exists,
     surplus,
 )
+from ruinlib.bounds._moves import leaving, log_row_sums, mgf_limit
 from ruinlib.bounds._step_ratio import extreme_ratio
 from ruinlib.bounds.result import Bound
 from ruinlib.chains import by_move
@@ -34,17 +38,16 @@ from ruinlib.models import Model, money_unit
 
 
 def lundberg(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
-    """Bound the ruin probability by exp(-r_* u), from every state: inequality (21).
+    """Bound ψ by exp(-r_* u), from every state: inequality (21).
 
     Parameters
     ----------
     model
         Laws that repeat, light-tailed claims, a net profit in every state and no negative
         interest. Otherwise `HypothesisError` is raised.
-    u
-        The initial surplus: a number or an array.
-    state
-        The initial state. This bound is the same for all, so it may be left out.
+    u, state
+        As for `ruinlib.ruin_probability`. The bound is the same from every state, so `state`
+        may be left out.
 
     Examples
     --------
@@ -53,13 +56,12 @@ def lundberg(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     array([1.      , 0.135335])
     """
     r, u = least_root(model), surplus(u)
-    if state is not None:
-        model.index(state)
-    return Bound("Lundberg's bound", u[()], np.exp(-r * u), {"r": r})
+    any_state(model, state)
+    return Bound("Lundberg's bound", u, np.exp(-r * u), {"r": r})
 
 
 def infimum(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
-    """Bound the ruin probability by the least exp(-ru) M^i(r) over r <= r_*: inequality (20).
+    """Bound ψ by the least exp(-ru) M^i(r) over r <= r_*: inequality (20).
 
     The hypotheses are those of `lundberg`. The constant ``"r"`` is the best r for each u.
 
@@ -71,7 +73,7 @@ def infimum(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     """
     root, u, i = least_root(model), surplus(u), model.index(state)
     value, r = least_bound(lambda r: log_row_sums(model, r)[i], 0, root, u)
-    return Bound("Infimum bound (Gajek and Rudź 2020, (20))", u[()], value, {"r_*": root, "r": r})
+    return Bound("Infimum bound (Gajek and Rudź 2020, (20))", u, value, {"r_*": root, "r": r})
 
 
 def finite_horizon(model: Model, u: ArrayLike, *, horizon: int, state: Any = None) -> Bound:
@@ -93,17 +95,17 @@ def finite_horizon(model: Model, u: ArrayLike, *, horizon: int, state: Any = Non
         logs = log_row_sums(model, r)
         return logs[i] + (later and later * logs.max())
 
-    own = [m.claim.mgf_limit() for m in model.moves() if m.source == i]
-    end = min(mgf_limit(model) if later else min(own), root + 1e4 / money_unit(model.moves()))
+    limit = mgf_limit(model.moves() if later else leaving(model)[i])
+    end = min(limit, root + 1e4 / money_unit(model.moves()))
     value, r = least_bound(cumulant, root, end, u)
     constants = {"r_*": root, "r": r, "horizon": later + 1}
-    return Bound("Finite-horizon bound (Gajek and Rudź 2020, (23))", u[()], value, constants)
+    return Bound("Finite-horizon bound (Gajek and Rudź 2020, (23))", u, value, constants)
 
 
 def two_sided(
     model: Model, u: ArrayLike, *, side: Literal["upper", "lower"] = "upper", state: Any = None
 ) -> Bound:
-    """Bound the ruin probability by A^* exp(-r_* u) above or A_* exp(-r^* u) below: Theorem 3.5.
+    """Bound ψ by A^* exp(-r_* u) above or A_* exp(-r^* u) below: Theorem 3.5.
 
     A^* is the supremum of 1 / E[exp(r (Z - u)) | Z > u] over the states and u >= 0 at r = r_*,
     and A_* its infimum at r = r^*. They are the constant ``"A"``. The bound is the same for every
@@ -120,13 +122,12 @@ def two_sided(
         raise ValueError(f'side must be "upper" or "lower", not {side!r}')
     repeating_laws(model)
     u = surplus(u)
-    if state is not None:
-        model.index(state)
+    any_state(model, state)
     factor, r = _two_sided_constants(model, side)
     caveat = "A comes from a search over u and the limit at infinity, which is no proof"
     name = f"Two-sided bound, {side} (Gajek and Rudź 2020, Theorem 3.5)"
     constants = {"A": factor, "r": r}
-    return Bound(name, u[()], factor * np.exp(-r * u), constants, side, caveat * (0 < factor < 1))
+    return Bound(name, u, factor * np.exp(-r * u), constants, side, caveat * (0 < factor < 1))
 
 
 @lru_cache(maxsize=16)
@@ -137,12 +138,11 @@ def _two_sided_constants(model: Model, side: str) -> tuple[float, float]:
     if side == "lower":
         with root_exists():
             r, sign = float(adjustment_vector(model).max()), -1
-    rows = ([move for move in model.moves() if move.source == i] for i in range(model.states))
-    return float(sign * max(sign * extreme_ratio(row, r, sign) for row in rows)), r
+    return float(sign * max(sign * extreme_ratio(row, r, sign) for row in leaving(model))), r
 
 
 def perron(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
-    """Bound the ruin probability by exp(-ru) v_i / min v, where K(r) v = v and v is positive.
+    """Bound ψ by exp(-ru) v_i / min v, where K(r) v = v and v is positive.
 
     This is Lundberg's inequality for Markov additive processes. Its r is `adjustment_coefficient`,
     the exact rate of decay without interest, and a state may lose money if the chain profits in
@@ -158,7 +158,6 @@ def perron(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     >>> float(psi) < float(rl.bounds.perron(model, 5, state=1)) < 1
     True
     """
-    repeating_laws(model)
     no_negative_interest(model)
     u, i = surplus(u), model.index(state)
     reached = csgraph.breadth_first_order(by_move(model) > 0, i, return_predecessors=False)
@@ -166,6 +165,7 @@ def perron(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     moves = (m for m in model.moves() if m.source in place)
     kept = tuple(m._replace(source=place[m.source], target=place[m.target]) for m in moves)
     part = Model(model.name, kept, (len(place),))
+    light_tails(kept)
     with root_exists():
         r = adjustment_coefficient(part)
     matrix = mgf_matrix(part, r)
@@ -177,4 +177,4 @@ def perron(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:
     v = np.full(model.states, np.nan)
     v[reached] = vector / vector.min()
     constants = {"r": r, "factor": float(v[i]), "v": v}
-    return Bound("Perron bound", u[()], v[i] * np.exp(-r * u), constants)
+    return Bound("Perron bound", u, v[i] * np.exp(-r * u), constants)

@@ -256,3 +256,36 @@ def test_a_profit_that_comes_late_needs_more_steps(bound):
     with pytest.raises(HypothesisError, match=r"first 16 steps show none.*raise steps"):
         bound(model, 15, steps=16)
     assert float(bound(model, 15, steps=128)) >= 1  # Ruin is certain at step 16.
+
+
+@pytest.mark.parametrize("bound", ALL)
+@pytest.mark.parametrize(("turn", "seen"), [(125, 128), (200, 256), (5000, 8192)])
+@pytest.mark.parametrize("later", [0.5, 1])
+def test_a_loss_beyond_the_steps_tried_is_refused(bound, turn, seen, later):
+    model = rl.inhomogeneous(claims=EXPON, premium=lambda k: 2 if k < turn else later)
+    with pytest.raises(HypothesisError, match=f"net profit.*after step {seen} show none"):
+        bound(model, 10)  # Ruin is certain.
+
+
+def test_a_loss_that_passes_needs_more_steps():
+    model = rl.inhomogeneous(claims=lambda k: 3 if 200 < k <= 400 else 0, premium=1)
+    with pytest.raises(HypothesisError, match=r"after step 256.*raise steps"):
+        inhomogeneous_mgf(model, 199)
+    below, above = inhomogeneous_mgf(model, [199, 201], steps=1024).value
+    assert below >= 1  # The losses add up to 200 at step 400.
+    assert above < 1e-100
+
+
+def test_a_bad_season_is_no_later_loss():
+    rates = [0.5] * 16 + [3] * 16  # Every sample loses money.
+    listed = rl.inhomogeneous(claims=EXPON, premium=rates)
+    called = rl.inhomogeneous(claims=EXPON, premium=lambda k: rates[(k - 1) % 32])
+    expected = inhomogeneous_mgf(listed, 50).value
+    assert inhomogeneous_mgf(called, 50).value == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("premium", [lambda k: [2][k // 129], lambda k: 2 + 1 / 2.0 ** (k + 60)])
+def test_laws_need_not_exist_beyond_the_steps_tried(premium):
+    expected = inhomogeneous_mgf(rl.discrete_time(claims=EXPON, premium=2), 5).value
+    model = rl.inhomogeneous(claims=EXPON, premium=premium)
+    assert inhomogeneous_mgf(model, 5).value == pytest.approx(expected)

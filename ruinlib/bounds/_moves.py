@@ -1,0 +1,63 @@
+"""What several bounds ask of a model's moves. The loss of a move is Z = X - cT."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from ruinlib._inputs import Array
+from ruinlib._numerics import log_mean_exp
+from ruinlib.adjustment import log_mgfs
+from ruinlib.laws import Law
+from ruinlib.models import ZERO, Model, Move, Moves
+
+
+def leaving(model: Model) -> list[Moves]:
+    """Return the moves out of each state."""
+    rows: list[list[Move]] = [[] for _ in range(model.states)]
+    for move in model.moves():
+        rows[move.source].append(move)
+    return [tuple(row) for row in rows]
+
+
+def components(move: Move) -> list[Move]:
+    """Split a move into moves whose claim and wait are not mixtures."""
+    return [
+        move._replace(probability=move.probability * a * b, claim=claim, wait=wait)
+        for a, claim in move.claim._parts()
+        for b, wait in move.wait._parts()
+    ]
+
+
+def income_law(move: Move) -> Law:
+    """Return the law of cT."""
+    return move.wait._scaled(move.premium) if move.premium else ZERO
+
+
+def worst_loss(move: Move, growth: float = 1.0) -> float:
+    """Return the greatest possible Z, once the premium has grown by the given factor."""
+    return move.claim.support()[1] - move.premium * move.wait.support()[0] * growth
+
+
+def mgf_limit(moves: Iterable[Move]) -> float:
+    """Return the r beyond which E exp(rZ) is infinite for one of the moves."""
+    return min(move.claim.mgf_limit() for move in moves)
+
+
+def log_mean(logs: Array, weights: Array) -> float:
+    """Return log Σ w exp(log), where the logarithms may be infinite."""
+    return log_mean_exp(logs, weights) if math.isfinite(top := float(logs.max())) else top
+
+
+def log_row_sums(model: Model, r: float) -> Array:
+    """Return log M^i(r) = log E_i exp(rZ) for each state i."""
+    moves = model.moves()
+    logs = log_mgfs(moves, r)
+    sources, weights = np.array([(move.source, move.probability) for move in moves]).T
+    rows = (sources == state for state in range(model.states))
+    return np.array([log_mean(logs[row], weights[row]) for row in rows])
+
+
+def log_discount(interest: Law, x: float) -> float:
+    """Return log E exp(-x(1 + I))."""
+    return interest.log_mgf(-x) - x
