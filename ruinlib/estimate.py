@@ -96,8 +96,8 @@ class Estimate(Tabular):
     def _table(self) -> tuple[str, list[str], list[list[str]], str]:
         rows = []
         for at, value, error in zip(*map(np.ravel, (self.at, self.value, self.error)), strict=True):
-            digits = math.log10(abs(value)) - math.log10(error) + 2 if value and error else 10
-            rows.append([f"{at:g}", f"{value:.{int(min(max(digits, 2), 10))}g}", f"{error:.1e}"])
+            digits = math.log10(abs(value)) - math.log10(error) + 2 if value and error else 15
+            rows.append([f"{at:g}", f"{value:.{int(min(max(digits, 2), 15))}g}", f"{error:.1e}"])
         return f"{self.method} method, {_MEANING[self.kind]}", [*self.labels, "±"], rows, ""
 
 

@@ -79,7 +79,11 @@ class Model(Printable):
         return not callable(self._moves)
 
     def moves(self, step: int = 1) -> Moves:
-        """Return the possible transitions at a step, counted from 1."""
+        """Return the possible transitions at a step, counted from 1.
+
+        Each has a `source` and a `target` state, a `probability`, a `premium` rate, its mean
+        `income`, and the laws of its `claim`, `wait` and `interest`.
+        """
         if not callable(self._moves):
             return self._moves
         if step not in self._steps:
