@@ -20,6 +20,8 @@ def numbers(value: Any, name: str, minimum: float = -math.inf) -> Array:
         array = raw.astype(float)
     except TypeError:
         raise TypeError(f"{name} must hold real numbers, not {value!r:.60}") from None
+    except OverflowError:
+        raise ValueError(f"{name} is too large for floating point") from None
     except ValueError:
         raise ValueError(f"{name} must hold numbers, in rows of equal length") from None
     if not np.isfinite(array).all():

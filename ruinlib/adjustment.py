@@ -74,6 +74,8 @@ def positive_root(cumulant: Callable[[float], float], limit: float, guess: float
             raise ValueError(
                 "no adjustment coefficient: in the long run, claims cannot exceed premiums"
             )
+        if limit - low <= 4 * EPS * low and cumulant(low) > cumulant(low * (1 - 1e-10)) + 0.1:
+            return low  # The mgf has a pole, and the root is closer to it than rounding.
         if limit - low <= 4 * EPS * low or high < 1e-30 * guess:
             raise ValueError("no adjustment coefficient: the mgf ends before it returns to 1")
     while not low:

@@ -12,6 +12,7 @@ from ruinlib.chains import safe_capital
 from ruinlib.estimate import AccuracyError, Estimate
 from ruinlib.models import Model, money_unit
 from ruinlib.questions import pose, ruin_probability
+from ruinlib.solvers.horizons import in_steps
 
 Psi = Callable[[ArrayLike, float], Estimate]
 _POINTS = 65
@@ -60,6 +61,7 @@ def required_capital(
         return ruin_probability(model, u, atol=error * target / 2, rtol=error / 2, **options)
 
     if target == 0:
+        problem = problem if problem.time is None else in_steps(problem)
         safe = safe_capital(model, problem.horizon)[problem.state]
         if safe == np.inf or problem.time is not None:
             raise ValueError(

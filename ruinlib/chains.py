@@ -31,13 +31,26 @@ def closed_classes(model: Model) -> list[Array]:
     return [c for c in classes if links[c].sum() == links[np.ix_(c, c)].sum()]
 
 
+def _outflow(model: Model) -> Array:
+    """Return I - P, with a diagonal that keeps a rare exit's digits."""
+    moving = by_move(model) * (1 - np.eye(model.states))
+    return np.diag(moving.sum(axis=1)) - moving
+
+
+def mixing_time(model: Model) -> float:
+    """Return roughly how many steps a chain with one closed class takes to forget its start."""
+    if model.states == 1:
+        return 1.0
+    return 1 / max(float(np.linalg.svd(_outflow(model), compute_uv=False)[-2]), 1e-300)
+
+
 def stationary(model: Model, members: Array) -> Array:
     """Return the long-run share of each state, for a chain that settles in `members`."""
     shares = np.zeros(model.states)
     if len(members) == 1:
         shares[members] = 1
         return shares
-    balance = by_move(model)[np.ix_(members, members)].T - np.eye(len(members))
+    balance = _outflow(model)[np.ix_(members, members)].T
     balance[0] = 1
     shares[members] = np.linalg.solve(balance, np.eye(len(members))[0])
     return shares
@@ -50,7 +63,7 @@ def profit(moves: Moves, shares: Array) -> float:
     outgo = sum(weight * move.claim.mean() for weight, move in weighted)
     if income == outgo == math.inf:
         raise ValueError("claims and waits both have infinite means; give a horizon or a time")
-    return 0.0 if abs(income - outgo) < 1e-14 * outgo else income - outgo
+    return 0.0 if abs(income - outgo) < TIE * outgo else income - outgo
 
 
 def safe_capital(model: Model, horizon: int | None = None) -> Array:
@@ -79,7 +92,7 @@ def safe_capital(model: Model, horizon: int | None = None) -> Array:
 def _worst_cases(model: Model, step: int) -> tuple[Array, ...]:
     moves = model.moves(step)
     claim = np.array([m.claim.support()[1] for m in moves])
-    income = np.array([m.premium * m.wait.support()[0] for m in moves]) * (1 + TIE / 100)
+    income = np.array([m.premium * m.wait.support()[0] for m in moves]) * (1 + TIE)
     growth = np.array([max(1 + m.interest.support()[0], 1e-300) for m in moves])
     source, target = np.array([move[:2] for move in moves]).T
     return source, target, claim, income * (growth if model.timing == "start" else 1), growth
@@ -115,7 +128,7 @@ def destinies(model: Model, state: int) -> list[tuple[float, Model, int]]:
     parts = []
     for members in (c for c in classes if reach[state, c[0]]):
         chance = np.isin(np.arange(model.states), members).astype(float)
-        stay = np.eye(len(passing)) - matrix[np.ix_(passing, passing)]
+        stay = _outflow(model)[np.ix_(passing, passing)]
         chance[passing] = np.linalg.solve(stay, matrix[passing] @ chance)
         kept = np.flatnonzero(reach[state] & reach[:, members[0]]).tolist()
         place = {old: new for new, old in enumerate(kept)}

@@ -23,7 +23,8 @@ class RiskOperator:
         ℓρ(u, i) = E[ρ(U', J); U' >= 0],        Lρ(u, i) = ℓρ(u, i) + P(U' < 0).
 
     A function ρ is a number, a vectorised function of u, a list of those by state, or a result of
-    this operator. It must be bounded. Results are worked out when they are called.
+    this operator. It must be bounded, and it is known only by samples, so a spike much narrower
+    than a claim can be missed. Results are worked out when they are called.
 
     Parameters
     ----------
@@ -50,6 +51,8 @@ class RiskOperator:
                 "the laws are a function of k, so there is no one operator; give lists"
             )
         self.model, self.atol, self.rtol = model, number(atol, "atol", 0), number(rtol, "rtol", 0)
+        if not (self.atol or self.rtol):
+            raise ValueError("atol and rtol are both zero; make one of them positive")
 
     def __call__(self, rho: Any) -> "Iterate":
         """Return Lρ."""

@@ -160,9 +160,9 @@ def _triage(problem: Problem) -> tuple[Solve, Array, Array]:
     if problem.time is None or problem.horizon is None:  # Else the horizon is only almost sure.
         upper[u >= safe_capital(model, problem.horizon)[problem.state] * (1 - TIE / 100)] = 0
     distant = u > 1000 * money_unit(model.moves())
-    if problem.atol and distant.any() and (bound := ruin_bound(model)):
+    if distant.any() and (bound := ruin_bound(model)):
         upper[distant] = np.minimum(upper[distant], bound(u[distant]))
-    return solve, np.outer([0.5, 0, 1], upper), upper > min(problem.atol, 1e-30)
+    return solve, np.outer([0.5, 0, 1], upper), upper > np.clip(problem.atol, 1e-300, 1e-30)
 
 
 def _doomed(model: Model) -> bool:

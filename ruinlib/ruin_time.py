@@ -81,11 +81,11 @@ def mean_ruin_time(
     _require_finite_mean(model, problem.state, problem.u)
     try:
         psi = ruin_probability(model, problem.u, state=state, atol=0, rtol=rtol / 10)
+        if psi.lower.min() <= 0:
+            raise AccuracyError("its probability underflows; ask for a smaller u")
         total = solvers.solve(replace(problem, atol=0, rtol=0.8 * rtol, counted=True))
     except AccuracyError as failure:
         raise AccuracyError(f"ruin is too rare, or the model too hard: {failure}") from None
-    if psi.lower.min() <= 0:
-        raise AccuracyError("ruin is too rare to find its mean time; ask for a smaller u")
     ends = total.value / psi.value, total.lower / psi.upper, total.upper / psi.lower
     labels = ("u", "mean step of ruin, given ruin")
     return shaped(Estimate(*ends, "estimated", total.method, problem.u, labels), surplus)

@@ -126,7 +126,7 @@ def sample_paths(
         raise ValueError(
             "paths times steps is over 100 million; use simulate, which keeps no paths"
         )
-    rng, states = np.random.default_rng(seed), np.full(shape[0], problem.state)
+    rng, states = _generator(seed), np.full(shape[0], problem.state)
     times, surplus = np.zeros(shape), np.full(shape, numbers(u, "u").item())
     draws = _draws(model, shape[1] - 1)
     for k in range(shape[1] - 1):
@@ -163,17 +163,23 @@ def _design(problem: Problem, chance: float, tilt: bool) -> tuple[Experiment, fl
             if 0 < gain * steps / 10 < (problem.u[-1] + 1 / tilted[1][0] if tilted else safe):
                 raise ValueError("paths would run for over 100,000 steps; give a horizon or a time")
     model, weights = tilted or (model, None)
-    u = problem.u + 100 * TIE * (problem.u + unit)
     time = math.inf if problem.time is None else problem.time * (1 + 100 * TIE)
+    if (
+        problem.time
+        and problem.time > 10 * steps * max(m.wait._size() for m in model.moves())
+        and model.homogeneous
+    ):
+        raise ValueError(f"time spans over {steps:,} steps; leave it out for an infinite horizon")
+    draws = _draws(model, steps)
     return Experiment(
-        _draws(model, steps), model.timing, problem.state, u, steps, time, safe, weights
+        draws, model.timing, problem.state, problem.u, steps, time, safe, weights
     ), bias
 
 
 def _safe_level(model: Model, unit: float, chance: float) -> tuple[float, float]:
     """Return a surplus from which ruin has at most the given chance, and the bound there."""
     if bound := ruin_bound(model):
-        levels = unit * 1.1 ** np.arange(-20, 900)
+        levels = np.append(0, unit * 1.1 ** np.arange(-20, 900))
         if (low := np.flatnonzero(bound(levels) <= chance)).size:
             return float(levels[low[0]]), float(bound(levels[low[:1]])[0])
     raise ValueError(f"give a horizon or a time: paths cannot be stopped, because {NO_BOUND}")
@@ -186,7 +192,9 @@ def _tilted(problem: Problem) -> tuple[Model, tuple[float, Array]] | None:
         return None
     try:
         r = adjustment_coefficient(model)
-        if not problem.ultimate and r * problem.u[-1] < math.log(1e4):
+        # Tilting gains only as exp(-ru) does, and close to the pole its weights are wild.
+        wild = r > 0.99 * min(move.claim.mgf_limit() for move in model.moves())
+        if (wild or not problem.ultimate) and r * problem.u[-1] < math.log(1e4):
             return None
         vector = perron_vector(mgf_matrix(model, r))
         claims = {move.claim: move.claim._tilted(r) for move in model.moves()}
@@ -203,11 +211,18 @@ def _tilted(problem: Problem) -> tuple[Model, tuple[float, Array]] | None:
     return replace(model, _moves=moves), (r, vector)
 
 
+def _generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(f"seed must be a whole number of at least 0, not {seed!r:.60}") from None
+
+
 def _batches(
     experiment: Experiment, paths: int, seed: Any, executor: Executor | None
 ) -> Iterator[Array]:
     """Yield each batch's totals, in order, with a bounded number of batches in flight."""
-    root = np.random.SeedSequence(np.random.default_rng(seed).integers(2**63, size=2).tolist())
+    root = np.random.SeedSequence(_generator(seed).integers(2**63, size=2).tolist())
     jobs = ((root.spawn(1)[0], min(_BATCH, paths - done)) for done in range(0, paths, _BATCH))
     if executor is None:
         yield from (experiment.run(*job) for job in jobs)
@@ -233,5 +248,6 @@ def _interval(experiment: Experiment, totals: Array, paths: int, bias: float) ->
     r, vector = experiment.tilt
     heaviest = vector[experiment.state] / vector.min() * np.exp(-r * experiment.u)
     spread = np.sqrt((squares / paths - mean**2).clip(0) / paths)
+    spread = np.where(heaviest > 1e-140, spread, heaviest)  # There the squares underflow.
     margin = -special.ndtri(_TAIL) * spread - math.log(_TAIL) * heaviest / paths
     return mean, mean - margin, mean + margin + heaviest * undecided / paths

@@ -127,7 +127,9 @@ def _grid(pairs: list[tuple[float, Law, Law]], unit: float) -> Array:
         points.append(far * np.linspace(0, 1, 33) ** 2)
         jumps = np.subtract.outer(_landmarks(claim), _landmarks(income)).ravel()
         jumps = np.unique(jumps[(jumps >= -TIE * unit) & (jumps <= far)])
-        jumps = jumps[:: -1 - len(jumps) // 512]
+        # Thinning must spare the first jumps, where a falling hazard has its extreme.
+        first = claim._atoms()[0] - shift
+        jumps = np.append(jumps[:: -1 - len(jumps) // 512], first[first >= 0][:16])
         points += [jumps + side * 10 * TIE * (jumps + shift + unit) for side in (-1, 1)]
     return np.unique(np.concatenate(points).clip(0))
 

@@ -1,6 +1,7 @@
 """Turn numbers and SciPy distributions, old style or new, into laws."""
 
 import math
+import warnings
 from numbers import Real
 from typing import Any
 
@@ -10,12 +11,12 @@ from scipy import stats
 from ruinlib._inputs import Array, is_sequence, number
 from ruinlib.laws.base import Law
 from ruinlib.laws.continuous import Continuous
-from ruinlib.laws.empirical import Empirical, Enumerated
+from ruinlib.laws.discrete import listed
+from ruinlib.laws.empirical import Empirical
 from ruinlib.laws.mixture import Mixture
 from ruinlib.laws.phase_type import Gamma
-from ruinlib.laws.table import Table, decay_rate, tabulate
+from ruinlib.laws.table import Table, tabulate
 
-_MOST_ATOMS = 2**21
 _GAMMA_FAMILIES = {type(stats.expon), type(stats.gamma), type(stats.erlang), type(stats.chi2)}
 
 
@@ -45,12 +46,13 @@ def as_law(value: Any, name: str) -> Law:
 
 def _from_frozen(frozen: Any, name: str) -> Law:
     family = frozen.dist
-    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    given = dict(zip(names, frozen.args, strict=False)) | frozen.kwds
+    names = (family.shapes or "").replace(",", " ").split()
+    given = dict(zip([*names, "loc", "scale"], frozen.args, strict=False)) | frozen.kwds
     if any(not isinstance(value, Real) and np.ndim(value) for value in given.values()):
-        raise TypeError(f"{name}: {family.name} has array parameters; give one law at a time")
+        low, high = _support(frozen, name, family.name)  # Some laws take a vector.
+        return listed(frozen, low, high, family.name)
     parameters = {key: float(value) for key, value in given.items()}
-    shapes = [parameters[key] for key in names[:-2]]
+    shapes = [parameters[key] for key in names]
     loc, scale = parameters.get("loc", 0.0), parameters.get("scale", 1.0)
     if not math.isfinite(loc + scale):
         raise ValueError(f"{name}: the loc or scale of {family.name} is NaN or infinite")
@@ -61,20 +63,27 @@ def _from_frozen(frozen: Any, name: str) -> Law:
     label = f"{family.name}({', '.join(f'{key}={value:.6g}' for key, value in parameters.items())})"
     if hasattr(family, "xk"):
         return Empirical(family.xk + loc, family.pk)
-    low, high = _support(frozen, name, label)
     if isinstance(family, stats.rv_discrete):
-        return _enumerate(frozen, low, high, label)
-    law = _SciPy(frozen, low, high, label)
+        unmoved = family(*shapes) if loc else frozen  # A fractional loc makes SciPy lose atoms.
+        return listed(unmoved, *_support(unmoved, name, label), label, loc)
+    if all(_inherited(family, method) for method in ("_pdf", "_logpdf")):
+        raise ValueError(f"{name}: {label} must define _pdf; SciPy's differences are too rough")
+    law = _SciPy(frozen, *_support(frozen, name, label), label, not _inherited(family, "_cdf"))
     if type(family) is type(vars(stats).get(family.name)):
         law._key = (family.name, *shapes, loc, scale)
     return law
 
 
+def _inherited(family: Any, method: str) -> bool:
+    """Tell whether a family leaves a method to SciPy's generic numerical one."""
+    return getattr(type(family), method) is getattr(stats.rv_continuous, method)
+
+
 def _from_variable(variable: Any, name: str) -> Law:
     low, high = _support(variable, name, str(variable))
     if any(kind.__name__ == "DiscreteDistribution" for kind in type(variable).__mro__):
-        return _enumerate(variable, low, high, str(variable))
-    return _SciPy(variable, low, high, str(variable))
+        return listed(variable, low, high, str(variable))
+    return _SciPy(variable, low, high, str(variable), True)
 
 
 def _support(distribution: Any, name: str, label: str) -> tuple[float, float]:
@@ -91,7 +100,10 @@ def _support(distribution: Any, name: str, label: str) -> tuple[float, float]:
 class _SciPy(Continuous):
     """A continuous SciPy distribution."""
 
-    def __init__(self, distribution: Any, low: float, high: float, label: str) -> None:
+    def __init__(
+        self, distribution: Any, low: float, high: float, label: str, has_cdf: bool
+    ) -> None:
+        self._has_cdf = has_cdf
         self._distribution, self._ends, self._label = distribution, (low, high), label
 
     def _logpdf(self, x: Array) -> Array:
@@ -99,8 +111,10 @@ class _SciPy(Continuous):
 
     def _tabulate(self) -> Table:
         quantile = getattr(self._distribution, "ppf", None) or self._distribution.icdf
-        hints = quantile(np.array([1e-4, 0.5, 0.999]))
-        return tabulate(self._logpdf, self._distribution.cdf, *self._ends, hints)
+        with warnings.catch_warnings(action="ignore"):  # A rough quantile is hint enough.
+            hints = quantile(np.array([1e-4, 0.5, 0.999]))
+        cdf = self._distribution.cdf if self._has_cdf else None
+        return tabulate(self._logpdf, cdf, *self._ends, hints)
 
     def support(self) -> tuple[float, float]:
         return self._ends
@@ -112,48 +126,3 @@ class _SciPy(Continuous):
 
     def __repr__(self) -> str:
         return self._label
-
-
-def _enumerate(distribution: Any, low: float, high: float, label: str) -> Law:
-    """List a discrete law's atoms. A tail too long to list goes on as a matching density."""
-    with np.errstate(all="ignore"):
-        mean = float(distribution.mean())
-        if 1e4 < mean < math.inf and math.isfinite(variance := _variance(distribution)):
-            low += max(0, math.floor(mean - low - 40 * math.sqrt(variance)))
-        count = 256
-        rate = decay_rate(lambda x: _log_pmf(distribution, low, x), 64.0) if high == math.inf else 1
-        while True:
-            values = low + np.arange(min(count, high - low + 1))
-            masses = distribution.pmf(values)
-            if values[-1] == high:
-                return Empirical(values, masses)
-            exhausted = masses.sum() > 0.5 and masses[-1] < 1e-300
-            fine = masses.sum() > 0.5 and masses[-1] < 1e-11
-            if exhausted or (fine and count >= (_MOST_ATOMS if rate else 2**16)):
-                break
-            if (count := 2 * count) > _MOST_ATOMS:
-                raise ValueError(f"{label} has over {_MOST_ATOMS:,} atoms; use a continuous law")
-    if exhausted:
-        return Enumerated(values[masses > 1e-300], masses[masses > 1e-300], rate, label)
-    edge = values[-1] + 0.5
-    if rate > 0:
-        slope = math.log(masses[-2] / masses[-1])
-        rest, tail = masses[-1] / math.expm1(slope), stats.expon(edge, 1 / slope)
-    else:
-        index = math.log(masses[-1000] / masses[-1]) / math.log(values[-1] / values[-1000]) - 1
-        rest = masses[-1] * values[-1] / index * (values[-1] / edge) ** index
-        if (missing := mean - values @ masses) > 1e-13 * mean and mean < math.inf:
-            index = 1 / (1 - edge * rest / missing)  # The tail then carries the exact mean.
-        tail = stats.pareto(index, scale=edge)
-    return Mixture([Empirical(values, masses), tail], [1 - rest, rest])
-
-
-def _variance(distribution: Any) -> float:
-    return float(distribution.var() if hasattr(distribution, "var") else distribution.variance())
-
-
-def _log_pmf(distribution: Any, low: float, x: Array) -> Array:
-    """Interpolate the log-probabilities between whole numbers, as far as SciPy is precise."""
-    x = np.where(x < 1e7, x, np.nan)
-    below, above = (distribution.logpmf(low + np.floor(x) + k) for k in (0, 1))
-    return below + (above - below) * (x % 1)

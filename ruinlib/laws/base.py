@@ -99,6 +99,11 @@ class Law(ABC):
         """Return a typical magnitude, which is finite even if the mean is not."""
         return abs(self.mean())
 
+    def _spread(self) -> float:
+        """Return the narrowest density's width from lower quartile to median, or 0."""
+        parts = [part for _, part in self._parts() if part is not self]
+        return min(filter(None, (part._spread() for part in parts)), default=0.0)
+
     def _rule(self, breaks: ArrayLike = ()) -> tuple[Array, Array]:
         """Return nodes and weights for the whole law."""
         edges = np.unique(np.concatenate([[-np.inf, np.inf], np.ravel(breaks)]))

@@ -104,6 +104,9 @@ class Continuous(Law):
             )
             yield owner + start, x, weights
 
+    def _spread(self) -> float:
+        return float(np.ptp(np.interp([-0.75, -0.5], -self._table.tails, self._table.edges)))
+
     def _size(self) -> float:
         if self.mean() < math.inf:
             return abs(self.mean()) or self.support()[1] - self.support()[0]

@@ -105,38 +105,3 @@ class Empirical(Law):
         if len(self._values) == 1:
             return f"{self._values[0]:g}"
         return f"Empirical({len(self._values):,} values, mean {self.mean():.4g})"
-
-
-class Enumerated(Empirical):
-    """An unbounded discrete law, listed until its probabilities underflow."""
-
-    def __init__(self, values: Array, weights: Array, limit: float, name: str) -> None:
-        super().__init__(values, weights)
-        self._limit, self._name = limit, name
-
-    def support(self) -> tuple[float, float]:
-        return float(self._values[0]), math.inf
-
-    def mgf_limit(self) -> float:
-        return self._limit
-
-    def log_mgf(self, r: float) -> float:
-        listed = super().log_mgf(r)
-        last = r * self._values[-1] + math.log(self._masses[-1])
-        if r >= self._limit:
-            return math.inf
-        if last < listed - 36:
-            return listed
-        # The unlisted terms matter. Their ratios are taken to lie below the larger of the last
-        # ratio and the limiting one, which errs upwards, the safe side for every bound.
-        step = self._values[-1] - self._values[-2]
-        ratio = r * step + max(math.log(self._masses[-1] / self._masses[-2]), -self._limit * step)
-        rest = last + ratio - math.log(-math.expm1(ratio)) if ratio < 0 else math.inf
-        return float(np.logaddexp(listed, rest))
-
-    def _scaled(self, factor: float) -> Law:
-        name = f"{factor:g} × {self._name}"
-        return Enumerated(self._values * factor, self._masses, self._limit / factor, name)
-
-    def __repr__(self) -> str:
-        return self._name

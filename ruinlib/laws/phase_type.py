@@ -67,7 +67,7 @@ class PhaseType(Continuous):
         return np.log(self._curve(self._exits, x))
 
     def _tabulate(self) -> Table:
-        hints = np.array([self.mean(), 1 / self.mgf_limit()])
+        hints = np.array([self.mean(), 1 / self.mgf_limit(), 1 / abs(self._generator).max()])
         ones = np.ones(len(self._alpha))
         return tabulate(self._logpdf, lambda x: 1 - self._curve(ones, x), 0.0, math.inf, hints)
 
@@ -129,8 +129,11 @@ class Gamma(Continuous):
         def cdf(x: Array) -> Array:
             return special.gammainc(self.shape, (x - self.shift) / self.scale)
 
-        bulk = self.shape + math.sqrt(self.shape) * np.array([-4, 0, 4])
+        bulk = special.gammaincinv(self.shape, [1e-4 if self.shape > 1 else 0.25, 0.5, 1 - 1e-5])
         return tabulate(self._logpdf, cdf, self.shift, math.inf, self.shift + self.scale * bulk)
+
+    def _spread(self) -> float:
+        return self.scale * float(np.ptp(special.gammaincinv(self.shape, [0.25, 0.5])))
 
     def sf(self, x: ArrayLike) -> Array:
         return special.gammaincc(self.shape, np.maximum(np.subtract(x, self.shift), 0) / self.scale)

@@ -131,17 +131,21 @@ def _clenshaw(series: Array, t: Array) -> Array:
     return later
 
 
-def tabulate(logpdf: Function, cdf: Function, low: float, high: float, hints: Array) -> Table:
+def tabulate(
+    logpdf: Function, cdf: Function | None, low: float, high: float, hints: Array
+) -> Table:
     """Tabulate a density on (low, high); `hints` are points spread over its bulk."""
-    hints = hints[(hints > low) & (hints < high)]
-    size = float(hints.max() - low) if hints.size else high - low
-    hints = hints[hints - low > 1e-14 * max(size, abs(low))]
+    offsets = hints[(hints < high) & (hints - low > 1e-14 * abs(low) + 1e-250)] - low
+    least, size = (
+        (offsets.min(), offsets.max()) if offsets.size else (min(high - low, abs(low) or 1),) * 2
+    )
     with np.errstate(all="ignore"):
-        ladder, beyond, excess = (
-            (high, 0.0, 0.0) if high < math.inf else _far_end(logpdf, low, size)
+        far, beyond, excess = (high, 0.0, 0.0) if high < math.inf else _far_end(logpdf, low, size)
+        near = size / 2.0 ** np.arange(1, math.log2(size / least)) if size > 1e5 * least else []
+        start = np.unique(
+            np.concatenate([[low], low + offsets, low + np.array(near), np.ravel(far)])
         )
-        start = np.unique(np.concatenate([[low], hints, np.ravel(ladder)]))
-        edges, series = _refine(logpdf, cdf, start, size)
+        edges, series = _refine(logpdf, cdf, start, least, size)
     total = 2 * series[:, 0].sum() + beyond
     if not abs(total - 1) < 1e-8:
         raise ValueError(f"the law's density integrates to {total:.10g}, not 1; check its pdf")
@@ -164,7 +168,9 @@ def _far_end(logpdf: Function, low: float, size: float) -> tuple[Array, float, f
     return low + offsets[: last + 1], beyond, excess
 
 
-def _refine(logpdf: Function, cdf: Function, edges: Array, size: float) -> tuple[Array, Array]:
+def _refine(
+    logpdf: Function, cdf: Function | None, edges: Array, least: float, size: float
+) -> tuple[Array, Array]:
     """Split cells until each is resolved, or too narrow for its shape to matter."""
     low, high = edges[0], edges[-1]
     lefts, rights = edges[:-1], edges[1:]
@@ -176,15 +182,17 @@ def _refine(logpdf: Function, cdf: Function, edges: Array, size: float) -> tuple
         values = np.exp(logpdf(lefts[:, None] + halves * (_NODES + 1)) + np.log(halves))
         series = np.nan_to_num(values, nan=0, posinf=0) @ _ANALYSE.T
         mass, error = 2 * series[:, 0], np.abs(series[:, -3:]).max(axis=1)
-        narrowness = 1e-14 * np.maximum(size, abs(rights)) / halves[:, 0]
+        narrowness = 1e-14 * np.maximum(least, abs(rights)) / halves[:, 0]
         slack = mass * np.maximum(narrowness, 1e-13 * np.maximum(1, -np.log(mass + 1e-300)))
-        good = error <= slack + np.where(rights <= low + size / 8, 1e-18, 1e-150)
-        # The cdf reveals spikes that fall between the nodes, and gives the mass at a pole.
-        exact = np.diff(cdf(np.stack([lefts, rights])), axis=0)[0]
-        good = good & ~(abs(exact - mass) > 1e-9) | (narrowness >= 1)
+        # Cells multiply where the density's own formula is noisy; then ask less of each.
+        floor = np.where(rights <= low + size / 8, 1e-18, 1e-150) if len(lefts) < 2000 else 1e-16
+        good = (error <= slack + floor) | (narrowness >= 1)
         series[narrowness >= 1, 1:] = 0
-        fix = (narrowness > 1e-9) & (abs(exact - mass) > 1e-15)
-        series[fix, 0] = exact[fix] / 2
+        if cdf:  # It reveals spikes that fall between the nodes, and gives the mass at a pole.
+            exact = np.diff(cdf(np.stack([lefts, rights])), axis=0)[0]
+            good &= ~(abs(exact - mass) > 1e-9) | (narrowness >= 1)
+            fix = (narrowness > 1e-9) & (abs(exact - mass) > 1e-15)
+            series[fix, 0] = exact[fix] / 2
         done.append((lefts[good], series[good]))
         lefts, rights = _cut(lefts[~good], rights[~good], low, high)
     lefts, series = (np.concatenate(part) for part in zip(*done, strict=True))
@@ -211,7 +219,7 @@ def decay_rate(log_density: Function, start: float) -> float:
     with np.errstate(all="ignore"):
         logs = log_density(x)
     finite = np.flatnonzero(np.isfinite(logs) & ((logs > -690) | (logs < -750)))
-    points = finite[-1] - np.array([12, 8, 4, 0])
+    points = finite.max(initial=0) - np.array([12, 8, 4, 0])
     if points[0] < 0 or not np.isfinite(logs[points]).all():
         return math.inf
     rates = -np.diff(logs[points]) / np.diff(x[points])

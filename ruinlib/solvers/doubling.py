@@ -14,7 +14,7 @@ import numpy as np
 from ruinlib._inputs import Array
 from ruinlib.chains import profit
 from ruinlib.estimate import AccuracyError, Estimate
-from ruinlib.models import Model
+from ruinlib.models import Model, Moves
 from ruinlib.solvers import solve
 from ruinlib.solvers.problem import Problem, Terminal
 from ruinlib.solvers.unroll import is_atomic
@@ -35,7 +35,7 @@ def by_doubling(problem: Problem, method: str) -> Estimate:
     watched = replace(
         problem, u=np.append(problem.u, problem.u.max() * np.array([0, 0.05, 0.2, 0.5]))
     )
-    losing = _last_loss(problem.model)
+    losing, exposed = _look_ahead(problem.model)
     values = [np.zeros(len(watched.u))] * 2
     for horizon, found in _horizons(watched, method, repeat=not losing):
         values = [*values[-2:], found.value]
@@ -46,7 +46,10 @@ def by_doubling(problem: Problem, method: str) -> Estimate:
         )
         rest = np.where(change > 2 * found.error, change * ratio / (1 - ratio), 0)
         error = rest + 3 * found.error
-        if horizon < max(64, 2 * losing) or (error > problem.tolerance(found.value))[count:].any():
+        if (
+            horizon < max(64, 2 * losing, 2 * exposed)
+            or (error > problem.tolerance(found.value))[count:].any()
+        ):
             error = np.maximum(error, 1 - found.lower)
         best = problem.estimate(found.value[:count], error[:count], found.method)
         if problem.shortfall(best) <= 1:
@@ -58,15 +61,23 @@ def by_doubling(problem: Problem, method: str) -> Estimate:
     )
 
 
-def _last_loss(model: Model) -> int:
-    """Return the last of the steps 32, 64, …, 4096 after which a few steps lose money, or 0."""
-    last = 0
+def _look_ahead(model: Model) -> tuple[int, int]:
+    """Sample a few steps after 32, 64, …, 2^18. Return the last such step at which they lose
+    money, and the last at which they have changed while the profits so far are still slight."""
+    losing = exposed = 0
+    before: Moves = ()
+    gain = wealth = 0.0
     # A function may overflow that far out, as 2**k does; then nothing more can be learnt.
     with suppress(ValueError, ArithmeticError), np.errstate(all="ignore"):
-        for start in [] if model.homogeneous else [2**j for j in range(5, 13)]:
-            if profit(tuple(model.moves(start + k)[0] for k in range(6)), np.ones(1)) < 0:
-                last = start
-    return last
+        for start in [] if model.homogeneous else [1, *(2**j for j in range(5, 19))]:
+            moves = tuple(model.moves(start + k)[0] for k in range(6))
+            earlier, gain = gain, profit(moves, np.ones(1)) / 6
+            wealth += min(earlier, gain) * start / 2
+            losing = start if gain < 0 and start > 1 else losing
+            if set(moves) != set(before) and wealth < 10 * max(m.claim._size() for m in moves):
+                exposed = start
+            before = moves
+    return losing, exposed
 
 
 def _horizons(problem: Problem, method: str, repeat: bool) -> Iterator[tuple[int, Estimate]]:

@@ -90,8 +90,11 @@ def _ranges(layout: Layout) -> Iterator[tuple[Grid, _Answer, Array]]:
     """
     problem, reach = layout.problem, float(layout.problem.u.max())
     roomy = layout.unroller.useful and not problem.model.has_interest
-    margin = max(layout.unit * (64 if roomy else 16), 3 * layout.largest) + reach / 8
-    step, most = aligned(layout.unit / 8, layout.quantum), layout.most_cells / 4
+    margin = max(layout.unit * (64 if roomy else 16), 3 * layout.long) + reach / 8
+    step, most = (
+        aligned(min(layout.unit / 8, 2 * layout.fine), layout.quantum),
+        layout.most_cells / 4,
+    )
     if layout.lattice and layout.lattice > max(layout.unit / 1500, 8 * reach / layout.most_cells):
         step, most = layout.lattice, layout.most_cells
     if problem.time:
@@ -108,6 +111,8 @@ def _ranges(layout: Layout) -> Iterator[tuple[Grid, _Answer, Array]]:
             continue
         if shorter:
             change = abs(found.value - shorter[1].value)
+            if problem.model.has_interest and problem.ultimate:  # ψ must be small at the end.
+                change += (1 - found.value) * abs(found.functions[:, shorter[0].cells]).max()
             far = (9 if problem.time else 3) * np.maximum(
                 change, end_effect(problem, found.probes, shorter[1].probes)
             )

@@ -29,8 +29,8 @@ def periods_within(model: Model, state: int, time: float) -> int | None:
     """Return the number of steps up to `time`, or None if that number is random."""
     time *= 1 + TIE
     lengths = {_fixed(move.wait) for move in model.moves()}
-    if model.homogeneous and len(lengths) == 1:
-        return None if (length := lengths.pop()) is None else math.floor(time / length)
+    if model.homogeneous and len(lengths) == 1 and (length := lengths.pop()):
+        return math.floor(time / length)
     active = {state}
     for step in range(longest(model) + 1):
         moves = [move for move in model.moves(step + 1) if move.source in active]

@@ -31,9 +31,9 @@ def invert(
     """
     time, watched = problem.time or 0.0, len(problem.u)
     damping = float(np.clip(math.log(20 / (problem.atol or 1e-4 * problem.rtol)), 16, 26))
-    rates = (damping + 2j * math.pi * np.arange(MOST_TERMS)) / (2 * time)
-    scale = math.exp(damping / 2) / time
-    kink = (np.exp(-rates * time) / rates**2).real * scale  # The series of max(t - time, 0).
+    nodes = (damping + 2j * math.pi * np.arange(MOST_TERMS)) / 2
+    rates, scale = nodes / time, math.exp(damping / 2) / time
+    kink = (np.exp(-nodes) / nodes**2).real  # The series of a kink at this very time.
     terms: list[Array] = []
     count = 24
     while True:
@@ -41,20 +41,35 @@ def invert(
             terms += [(f / q).real * scale for f, q in zip(transform(batch), batch, strict=True)]
         series = np.array(terms)
         value, counts = _euler(series), [count, 2 * count // 3, 4 * count // 9]
-        sums, slow = (
-            np.array([_euler(s[:n]) for n in counts]) for s in (series[:, :watched], kink)
-        )
+        sums = np.array([_euler(series[:n, :watched]) for n in counts])
+        slow = np.array([_euler(kink[:n]) for n in counts])
         # A kink at the very time makes the sums crawl, in a known way that can be taken out.
         mended = sums[:2] - np.diff(sums, axis=0) * (slow[:2] / np.diff(slow))[:, None]
         errors = 3 * abs(np.array([sums[0] - sums[1], mended[0] - mended[1]]))
-        value[:watched], error = (
-            np.choose(errors.argmin(axis=0), [sums[0], mended[0]]),
-            errors.min(axis=0),
-        )
+        value[:watched] = np.choose(errors.argmin(axis=0), [sums[0], mended[0]])
+        error = errors.min(axis=0) + _ripple(problem, count)
         converged = (error <= problem.tolerance(value[:watched]) / 2).all()
         if converged or (count := count * 3 // 2) > MOST_TERMS or not worthwhile(value, count):
             rounding = 1e-15 * abs(series[:, :watched]).sum(axis=0)
             return value, error + rounding + math.exp(-damping)
+
+
+def _ripple(problem: Problem, count: int) -> float:
+    """Estimate the ripple in t that regular waits cause, and that `count` terms cannot see.
+
+    After n waits of mean m and spread s, claims still come near multiples of m, and harmonic j of
+    that beat has fallen by exp(-2 n (π j s / m)²). It first shows near term 2jn of the series.
+    """
+    ripple = 0.0
+    for wait in {move.wait for k in (1, problem.horizon or 1) for move in problem.model.moves(k)}:
+        steps, regularity = (
+            (problem.time or 0.0) / wait._size(),
+            wait._spread() / 0.7 / wait._size(),
+        )
+        if steps > 2 and regularity < 0.3:
+            unseen = math.floor(count / (4 * steps)) + 1
+            ripple += math.exp(-2 * steps * (math.pi * unseen * regularity) ** 2) / steps
+    return ripple
 
 
 def _euler(series: Array) -> Array:

@@ -19,7 +19,7 @@ import numpy as np
 from ruinlib._inputs import Array
 from ruinlib._numerics import EPS, flow, matrix_exponential_curve
 from ruinlib.adjustment import adjustment_coefficient, mgf_matrix, perron_vector
-from ruinlib.chains import closed_classes, profit, stationary
+from ruinlib.chains import closed_classes, mixing_time, profit, stationary
 from ruinlib.estimate import Estimate
 from ruinlib.laws import Law
 from ruinlib.laws.phase_type import Gamma
@@ -111,6 +111,7 @@ def _iterate(
         return pin(result)
 
     ladder, error = _anderson(improve, np.zeros((model.states, size)))
+    error += 4 * EPS * mixing_time(model)  # Rounding against a rare switch.
     return ladder, error, drift + error * (decay or speed)
 
 

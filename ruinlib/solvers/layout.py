@@ -11,7 +11,8 @@ from ruinlib.models import Move
 from ruinlib.solvers.convolution import Grid
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import Rounding, common_step
-from ruinlib.solvers.steps import Action, Step, distinct_moves, plan, step_sizes
+from ruinlib.solvers.scales import scales
+from ruinlib.solvers.steps import Action, Step, distinct_moves, plan
 from ruinlib.solvers.unroll import Paths, Points, Unroller, has_many_atoms, is_atomic
 
 #: The limits on cells times states, on cells times stages applied, and on points followed.
@@ -26,7 +27,7 @@ class Layout:
     def __init__(self, problem: Problem) -> None:
         self.problem, self.steps = problem, plan(problem)
         self.moves = distinct_moves(self.steps)
-        self.unit, self.largest = step_sizes(self.steps)
+        self.fine, self.unit, self.long = scales(problem, self.steps)
         #: A step that the atoms lie on and, if a grid of that step is the model itself, the same.
         self.quantum, whole = _lattice(self.moves, self.unit)
         exact = whole and not (problem.model.has_interest or problem.terminal or problem.time)
@@ -34,7 +35,7 @@ class Layout:
         self.has_sample = any(has_many_atoms(claim) for claim in {m.claim for m in self.moves})
         #: Whether all paths run on or near a lattice, where a grid errs alike at all their ends.
         self.resonant = _resonant(self.moves, self.unit)
-        self.unroller = Unroller(problem, self.steps, self.unit)
+        self.unroller = Unroller(problem, self.steps, self.fine)
         work = sum(step.work for step in self.steps) * (40 if problem.horizon is None else 1)
         width = max(len(step.targets) for step in self.steps)
         self.most_cells = min(MOST_CELLS / width, MOST_WORK / work / (30 if problem.time else 1))

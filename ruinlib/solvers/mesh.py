@@ -73,13 +73,21 @@ def _strongest(points: Array, unit: float, reach: float) -> Array:
     return merged[:, np.argsort(-merged[1], kind="stable")[:_MOST_CORNERS]]
 
 
-def graded(unit: float, reach: float, corners: Array = NO_CORNERS) -> Array:
-    """Return edges from 0 to at least `reach` that double from `unit`, and the main corners."""
+def graded(unit: float, reach: float, corners: Array = NO_CORNERS, fine: float = np.inf) -> Array:
+    """Return edges from 0 to at least `reach` that double from `unit`, and the main corners.
+
+    If there are features as narrow as `fine`, the panels shrink to that width at the corners.
+    """
     ladder = unit * 2.0 ** np.arange(np.ceil(np.log2(reach / unit)) + 1)
     main = corners[0, :10][corners[1, :10] > 1e-5]
     clear = (abs(ladder[:, None] - corners[0, :40]) > ladder[:, None] * 1e-3).all(axis=1)
     clear &= (abs(ladder[:, None] - main) > ladder[:, None] / 8).all(axis=1)
-    return np.unique(np.concatenate([[0], ladder[clear], ladder[-1:], main]))
+    gaps = unit / 8.0 ** np.arange(1, np.log(unit / min(fine * 16, unit) + 1e-9) / np.log(8) + 1)
+    beside = [x + side * gaps[gaps > 100 * TIE * x] for x in main[:3] for side in (-1, 1)]
+    edges = np.concatenate(
+        [[0], ladder[clear], ladder[-1:], main, *(beside if fine < unit / 16 else [])]
+    )
+    return np.unique(edges.clip(0))
 
 
 def refined(edges: Array, scores: Array, corners: Array = NO_CORNERS) -> Array:

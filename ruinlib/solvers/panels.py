@@ -20,8 +20,9 @@ from ruinlib.solvers.far_end import PROBED_STEPS, end_effect, flux_weights
 from ruinlib.solvers.galerkin import MODES
 from ruinlib.solvers.inversion import invert
 from ruinlib.solvers.problem import Problem
+from ruinlib.solvers.scales import scales
 from ruinlib.solvers.space import Panels
-from ruinlib.solvers.steps import Stage, Step, distinct_moves, plan, step_sizes
+from ruinlib.solvers.steps import Stage, Step, distinct_moves, plan
 
 MOST_PANELS = 240
 #: The limit on the entries of the matrices times the times that they are applied.
@@ -34,16 +35,16 @@ def obstacle(problem: Problem) -> str | None:
 
 def solve(problem: Problem) -> Iterator[Estimate | None]:
     steps = plan(problem)
-    unit, largest = step_sizes(steps)
-    reach = 16 * max(4 * unit, 2 * largest, problem.u.max())
+    fine, unit, long = scales(problem, steps)
+    reach = 16 * max(4 * unit, 2 * long, problem.u.max())
     moves = distinct_moves(steps[:50])
-    corners = mesh.corners(moves, problem.model.timing, unit, reach / 8, problem.horizon)
-    edges, stretch, most = mesh.graded(unit, reach, corners), 4, _most_panels(problem, steps)
+    corners = mesh.corners(moves, problem.model.timing, fine, reach / 8, problem.horizon)
+    edges, stretch, most = mesh.graded(unit, reach, corners, fine), 4, _most_panels(problem, steps)
     if problem.atol < 3e-7:  # A tight tolerance would ask for these at once.
         holding = np.searchsorted(edges, problem.u, "right")
         edges = np.union1d(edges, [*(edges[holding] + edges[holding - 1]) / 2, 4 * edges[-1]])
     for _ in range(40):
-        if len(edges) > most or edges[-1] > 1e60 * largest:
+        if len(edges) > most or edges[-1] > 1e60 * long:
             return
         if len(edges) > most / (1.5 if problem.time else 3):
             yield None
@@ -58,7 +59,7 @@ def solve(problem: Problem) -> Iterator[Estimate | None]:
             return
         short = (far > np.maximum(allowed / 6, 8 * near)).any()
         if (near > allowed / 3).any() or not short:
-            edges = mesh.refined(edges, level.scores(value, unit), corners)
+            edges = mesh.refined(edges, level.scores(value, fine, unit), corners)
         if short:
             edges = np.append(edges, edges[-1] * 3.0 ** np.arange(1, stretch))
             stretch = min(stretch + 2, 10)
@@ -92,14 +93,22 @@ class _Level:
             found, rest = invert(self._transform, self.problem, self._resolved)
         value, near, far = self._read(found)
         self.space.seen = (self.space.seen or [])[:300]
-        self.space.note(found[len(value) : len(value) + self.space.size])
-        floor = 1e-120  # The laws are tabulated no further.
-        return value, near, far, rest + 16 * EPS * (len(self.steps) + 200) * abs(value) + floor
+        solution = self.space.note(found[len(value) : len(value) + self.space.size])
+        return value, near, far, rest + self._rounding(value, solution)
 
-    def scores(self, value: Array, unit: float) -> Array:
+    def _rounding(self, value: Array, solution: Array) -> Array:
+        """Allow for rounding. A stage adds its change to its input, so where a large input
+        becomes a tiny output the digits cancel, alike in all three solutions."""
+        sizes = np.concatenate(self.space.seen or [], axis=1)[0].max(axis=0)
+        loss = np.maximum.accumulate(sizes / (abs(solution[::MODES]) + 1e-200))[self.panel]
+        cancelled = np.minimum(loss * abs(value), sizes.max())
+        # The laws are tabulated no further than the last term.
+        return 16 * EPS * ((len(self.steps) + 200) * abs(value) + cancelled) + 1e-120
+
+    def scores(self, value: Array, fine: float, unit: float) -> Array:
         """Return, by panel, how much it needs cutting; errors away from u count by their width."""
         edges, least = self.space.edges, abs(value).min()
-        weights = np.minimum(np.diff(edges) / unit, 1)
+        weights = np.minimum(np.diff(edges) / edges[1:].clip(fine, unit), 1)
         weights[7 * edges[1:] > edges[-1]] /= 100
         weights[self.panel] = 1
         return weights * self.space.roughness(lambda size: self.problem.tolerance(size.clip(least)))
@@ -143,13 +152,13 @@ class _Level:
         problem, step, probe = self.problem, self.steps[0], self.panel.max() * space.modes
         act, values = partial(space.act, penalty=problem.penalty), self._terminal(space)
         if problem.horizon is not None:
-            rows, probes = [], []
+            rows, means = [], []
             for k, each in reversed(list(enumerate(self.steps))):
                 values = each.apply(values, act)
-                probes += [values[:, probe].copy()] * (k < PROBED_STEPS)
+                means += [values[:, probe].copy()] * (k < PROBED_STEPS)
                 if k < self.rows:
                     rows.append(values[each.sources.index(problem.state)])
-            return np.array(rows[::-1]), np.concatenate(probes)
+            return np.array(rows[::-1]), np.concatenate(means)
         seen, space.seen = space.seen, None
         values = space.solve(step, step.apply(values, act), absolute=problem.atol >= 1e-11)
         psi, values = values, space.solve(step, values) if problem.counted else values
@@ -159,7 +168,13 @@ class _Level:
                 space.note(psi * np.repeat(100 * np.diff(space.edges) / space.edges[1], MODES))
             step.apply(values, act)
         values = self._normalised(space, values)
-        return values[[problem.state]], values[:, probe]
+        probes = values[:, probe]
+        if problem.model.has_interest and problem.ultimate:
+            # A rare state of losses can undo any gain, so ψ must be small at the end in them all.
+            end = int(np.searchsorted(space.edges, self.space.edges[-1] / self.shorter * 0.999))
+            there = values[:, end * space.modes] if end < len(space.edges) - 1 else 0 * probes
+            probes = np.append(probes, there * (1 - probes[problem.state]))
+        return values[[problem.state]], probes
 
     def _terminal(self, space: Panels) -> Array:
         """Return the coefficients of the functions that the last step starts from."""

@@ -1,7 +1,7 @@
 """Surplus paths, drawn in vectorised batches.
 
-A path is ruined from u exactly when its running total of discounted losses exceeds u at some
-step. So one path serves every u, through the peak of that total.
+One path serves every u. It follows the surplus from the least u that it has not yet ruined, and
+when that surplus falls below zero it moves up to the next u that would have survived.
 """
 
 from collections.abc import Sequence
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ruinlib._inputs import Array
+from ruinlib._numerics import TIE
 from ruinlib.laws import Law
 from ruinlib.models import Moves
 
@@ -94,53 +95,55 @@ class Experiment:
     def run(self, seed: np.random.SeedSequence, size: int) -> Array:
         """Return, for each u, the sums of the paths' weights and of their squares at ruin, and
         the number of paths still undecided at the last step."""
-        rng, u = np.random.default_rng(seed), self.u
-        states = np.full(size, self.state)
-        loss, peak, clock, discount = np.zeros(size), np.zeros(size), np.zeros(size), np.ones(size)
+        rng = np.random.default_rng(seed)
+        states, level = np.full(size, self.state), np.zeros(size, int)
+        # A finished path has an infinite surplus. `growth` is what a unit of u has grown to.
+        surplus, growth, clock = np.full(size, self.u[0]), np.ones(size), np.zeros(size)
         # Totals are kept as differences from the next larger u, which has the smaller weights.
-        changes = np.zeros((3, len(u) + 1))
-        for step in range(self.steps):
-            states, wait, income, claim, rate = self.draws[step % len(self.draws)](rng, states)
-            if np.ndim(rate) or rate:
-                discount /= 1 + rate
-                loss += discount * (
-                    claim - (income if self.timing == "end" else income * (1 + rate))
-                )
-            else:
-                loss += claim - income
-            if self.time < np.inf:
-                clock += wait
-                loss[clock > self.time] = -np.inf
-            if self.tilt:
-                self._weigh(changes, loss, peak, states)
-            np.fmax(peak, loss, out=peak)
-            if step % 8 == 7 or step == self.steps - 1:
-                done = (peak > u[-1]) | (loss == -np.inf)
-                if self.safe < np.inf:
-                    done |= np.maximum(peak, u[0]) - loss >= self.safe * discount
-                if done.sum() * 16 >= len(done) or step == self.steps - 1:
-                    self._count(changes, peak[done])
-                    left = np.flatnonzero(~done)
-                    states, loss, peak, clock, discount = (
-                        a[left] for a in (states, loss, peak, clock, discount)
-                    )
-                if not len(states):
-                    break
-        self._count(changes, peak)
-        changes[2, -1] = len(peak)
+        changes = np.zeros((3, len(self.u) + 1))
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            for step in range(self.steps):
+                states, wait, income, claim, rate = self.draws[step % len(self.draws)](rng, states)
+                if np.ndim(rate) or rate:
+                    surplus *= (factor := 1 + rate)
+                    income = income * factor if self.timing == "start" else income
+                    growth = growth * factor if len(self.u) > 1 else growth
+                surplus += income - claim
+                if self.time < np.inf:
+                    clock += wait
+                    surplus[clock > self.time] = np.inf
+                if (fallen := np.flatnonzero(surplus < 0)).size:
+                    tie = 100 * TIE * np.broadcast_to(claim, surplus.shape)[fallen]
+                    self._fall(changes, fallen, tie, surplus, growth, level, states)
+                if step % 8 == 7 and 16 * np.sum(going := surplus < self.safe) <= 15 * len(going):
+                    kept = (a[going] for a in (states, level, surplus, growth, clock))
+                    states, level, surplus, growth, clock = kept
+                    if not len(states):
+                        break
+        changes[2, -1] = np.sum(surplus < self.safe)
         return np.cumsum(changes[:, ::-1], axis=1)[:, ::-1][:, 1:]
 
-    def _count(self, changes: Array, peaks: Array) -> None:
-        if not self.tilt:
-            changes[:2] += np.bincount(np.searchsorted(self.u, peaks), minlength=len(self.u) + 1)
-
-    def _weigh(self, changes: Array, loss: Array, peak: Array, states: Array) -> None:
-        """Credit the likelihood ratio to each u that a path has just passed."""
-        r, vector = self.tilt  # type: ignore[misc]
-        new = np.flatnonzero((loss > peak) & (loss > self.u[0]))
-        was, now = np.searchsorted(self.u, peak[new]), np.searchsorted(self.u, loss[new])
-        new, was, now = new[now > was], was[now > was], now[now > was]
-        weight = vector[self.state] / vector[states[new]] * np.exp(-r * loss[new])
+    def _fall(
+        self,
+        changes: Array,
+        fallen: Array,
+        tie: Array,
+        surplus: Array,
+        growth: Array,
+        level: Array,
+        states: Array,
+    ) -> None:
+        """Count the ruin of each u that the `fallen` paths have passed, and move them up."""
+        was, deficit = level[fallen], -surplus[fallen]
+        needed = self.u[was] + (deficit - tie) / growth[fallen]
+        now = np.where(deficit > tie, np.searchsorted(self.u, needed).clip(was + 1), was)
+        weight = 1.0 * (now > was)
+        if self.tilt:
+            r, vector = self.tilt
+            weight *= vector[self.state] / vector[states[fallen]] * np.exp(-r * needed)
         for row, amount in zip(changes, (weight, weight**2), strict=False):
             np.add.at(row, now, amount)
             np.subtract.at(row, was, amount)
+        more = np.append(self.u, np.inf)[now] - self.u[was]
+        raised = np.where(more < np.inf, more * growth[fallen] - deficit, np.inf)
+        surplus[fallen], level[fallen] = np.where(now > was, raised, 0).clip(0), now

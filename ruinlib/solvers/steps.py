@@ -13,7 +13,7 @@ import numpy as np
 
 from ruinlib._inputs import Array
 from ruinlib.laws import Law
-from ruinlib.models import ZERO, Move, Moves, money_unit
+from ruinlib.models import ZERO, Move, Moves
 from ruinlib.solvers.problem import Problem
 
 
@@ -136,11 +136,3 @@ def plan(problem: Problem) -> list[Step]:
 def distinct_moves(steps: list[Step]) -> list[Move]:
     """Return every move that occurs in the steps, once."""
     return list(dict.fromkeys(move for step in dict.fromkeys(steps) for move in step.moves))
-
-
-def step_sizes(steps: list[Step]) -> tuple[float, float]:
-    """Return the size of a typical early step, and the largest premium that claims could undo."""
-    unit = money_unit(distinct_moves(steps[:6]))
-    moves = distinct_moves(steps)
-    premium = max(move.premium * move.wait._size() for move in moves)
-    return unit, max(unit, min(premium, 1e4 * max(move.claim._size() for move in moves)))

@@ -145,7 +145,7 @@ class Unroller:
 
     def within(self, budget: float, ceiling: float) -> Paths:
         """Return the deepest paths that fit the budget, leaving any surplus above `ceiling`."""
-        lightest = max(self.problem.atol / 30, 1e-13)
+        lightest = max(self.problem.atol / 300, 1e-13)
         while self.useful and self._best.pruned and self._least > lightest and budget > self._tight:
             least = max(self._least / self._stride, lightest)
             paths, spent = self._follow(least, budget, ceiling)
@@ -171,7 +171,7 @@ class Unroller:
             onward = (points.surplus <= ceiling) & (bool(followed) and depth < _MOST_STEPS)
             pruned |= bool((onward & (points.weight < least)).any())
             onward &= points.weight >= least
-            held += np.count_nonzero(~onward)
+            held += int(np.sum(~onward))
             stops[index, self.steps[index]].append(points.where(~onward))
             points = points.where(onward)
             if not onward.any() and problem.entry is None:

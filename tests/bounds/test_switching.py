@@ -247,3 +247,12 @@ def test_lower_constant_errs_downwards_with_more_atoms_than_the_grid_holds():
         1 / np.exp(constants["r"] * (losses[losses > u] - u)).mean() for u in [0, *losses[:-1]]
     ]
     assert min(ratios) * (1 - 1e-8) < constants["A"] <= min(ratios)
+
+
+@pytest.mark.parametrize("premium", [1.2, 1.25, 2.1, 3.5])
+def test_the_first_jump_of_a_long_lattice_is_not_missed(premium):
+    claims = stats.nbinom(0.5, 0.3)  # The hazard falls, so A peaks just below its first jump.
+    found = bounds.two_sided(rl.discrete_time(claims=claims, premium=premium), 0).constants
+    x = np.arange(np.ceil(premium), 1900)
+    weighted = np.exp(found["r"] * (x - x[0]) + claims.logpmf(x)).sum()
+    assert found["A"] == pytest.approx(claims.sf(premium) / weighted, rel=1e-8)
