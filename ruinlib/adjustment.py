@@ -42,10 +42,10 @@ def log_radius(model: Model, r: float) -> float:
     if len(moves) == 1:
         return log_mgf(moves[0], r)
     logs = log_mgfs(moves, r)
-    if logs.max() > 700:
-        return math.inf
     if len(moves) == model.states == len(closed_classes(model)[0]):
         return float(logs.mean())  # A cycle's radius is the geometric mean of its entries.
+    if logs.max() > 700:
+        return math.inf
     radius = np.linalg.eigvals(by_move(model, np.exp(logs))).real.max()
     return math.log(max(radius, 1e-300))
 

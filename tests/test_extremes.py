@@ -117,3 +117,29 @@ def test_a_tiny_probability_from_no_capital(horizon):
     model = rl.discrete_time(claims=DISGUISED, premium=34)
     found = psi(model, [0, 1], horizon=horizon, atol=0, rtol=1e-3)
     assert_holds(found, np.exp([-34, -35]), within=1e-3 * found.value, slack=1e-26)
+
+
+@pytest.mark.parametrize("period", [30, 52, 100])
+def test_one_phase_type_claim_in_a_long_cycle(period):
+    claim = stats.expon(scale=period / 2)
+    seasonal = rl.inhomogeneous(claims=[0] * (period - 1) + [claim], premium=1)
+    assert_overlap(psi(seasonal, 0), psi(rl.discrete_time(claims=claim, premium=period), 0))
+
+
+@pytest.mark.parametrize("shape", [0.1, 0.5])
+def test_a_pole_at_zero_met_from_no_capital(shape):
+    model = rl.sparre_andersen(claims=stats.gamma(shape), waits=stats.gamma(shape), premium=1)
+    assert_holds(psi(model, 0, horizon=1), 0.5, slack=1e-12)
+    assert_holds(
+        psi(rl.discrete_time(claims=stats.gamma(shape), premium=0), 0, horizon=1), 1, slack=1e-12
+    )
+
+
+def test_a_discrete_mgf_beyond_the_listed_atoms():
+    r = rl.adjustment_coefficient(rl.discrete_time(claims=stats.poisson(1), premium=200))
+    assert np.expm1(r) == pytest.approx(200 * r, rel=1e-10)
+
+
+@pytest.mark.parametrize("when", [{}, {"horizon": 3}, {"time": 2}, {"guaranteed": True}])
+def test_no_points_at_all(when):
+    assert psi(classical(), [], **when).value.shape == (0,)

@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from ruinlib._inputs import Array
 from ruinlib.laws.base import Law
@@ -28,10 +28,10 @@ def listed(distribution: Any, low: float, high: float, label: str, shift: float 
             masses = distribution.pmf(values)
             whole, last = abs(masses.sum() - 1) < 1e-8, masses[-64:].max()
             if whole and (values[-1] == high or last < 1e-300):
-                values, masses = values[masses > 1e-300] + shift, masses[masses > 1e-300]
+                values, masses = values[masses > 1e-300], masses[masses > 1e-300]
                 if high < math.inf or len(values) < 3:
-                    return Empirical(values, masses)
-                return Enumerated(values, masses, rate, label)
+                    return Empirical(values + shift, masses)
+                return Enumerated(values, masses, distribution, rate, label, shift)
             if masses[-1000:].all() and last < 1e-11 and count >= (MOST_ATOMS if rate else 2**16):
                 rest, tail = _tail(values, masses, mean, rate, shift)
                 if abs(masses.sum() + rest - 1) < 1e-8:
@@ -69,35 +69,53 @@ def _log_pmf(distribution: Any, low: float, x: Array) -> Array:
 
 
 class Enumerated(Empirical):
-    """An unbounded discrete law, listed until its probabilities underflow."""
+    """The law of factor (X + shift), for an unbounded X listed until its masses underflow."""
 
-    def __init__(self, values: Array, weights: Array, limit: float, name: str) -> None:
-        super().__init__(values, weights)
-        self._limit, self._name = limit, name
+    def __init__(
+        self,
+        values: Array,
+        masses: Array,
+        source: Any,
+        rate: float,
+        name: str,
+        shift: float,
+        factor: float = 1.0,
+    ) -> None:
+        super().__init__(factor * (values + shift), masses)
+        self._listed, self._source, self._rate, self._name = values, source, rate, name
+        self._shift, self._factor = shift, factor
 
     def support(self) -> tuple[float, float]:
         return float(self._values[0]), math.inf
 
     def mgf_limit(self) -> float:
-        return self._limit
+        return self._rate / self._factor
 
     def log_mgf(self, r: float) -> float:
-        listed = super().log_mgf(r)
-        last = r * self._values[-1] + math.log(self._masses[-1])
-        if r >= self._limit:
+        if r > 0 and r >= self.mgf_limit():
             return math.inf
-        if last < listed - 36:
-            return listed
-        # The unlisted terms matter. Their ratios are taken to lie below the larger of the last
-        # ratio and the limiting one, which errs upwards, the safe side for every bound.
-        step = self._values[-1] - self._values[-2]
-        ratio = r * step + max(math.log(self._masses[-1] / self._masses[-2]), -self._limit * step)
-        rest = last + ratio - math.log(-math.expm1(ratio)) if ratio < 0 else math.inf
-        return float(np.logaddexp(listed, rest))
+        total, last = super().log_mgf(r), r * self._values[-1] + math.log(self._masses[-1])
+        start, ratio = self._listed[-1] + 1, 0.0
+        for count in (2**10, 2**13, 2**16):  # Add the unlisted terms, if they matter.
+            if last < total - 45:
+                return total
+            k = start + np.arange(count)
+            terms = r * self._factor * (k + self._shift) + self._source.logpmf(k)
+            total = float(np.logaddexp(total, special.logsumexp(terms)))
+            start, last, ratio = (
+                k[-1] + 1,
+                terms[-1],
+                terms[-1] - terms[-2] if terms[-1] > -np.inf else -1,
+            )
+        return (
+            float(np.logaddexp(total, last - math.log(math.expm1(-ratio))))
+            if ratio < 0
+            else math.inf
+        )
 
     def _scaled(self, factor: float) -> Law:
-        name = f"{factor:g} × {self._name}"
-        return Enumerated(self._values * factor, self._masses, self._limit / factor, name)
+        given = self._listed, self._masses, self._source, self._rate, self._name, self._shift
+        return Enumerated(*given, self._factor * factor)
 
     def __repr__(self) -> str:
-        return self._name
+        return f"{self._factor:g} × " * (self._factor != 1) + self._name

@@ -16,6 +16,8 @@ from ruinlib.laws.table import Table, tabulate
 
 #: An Erlang law with more phases is treated as any other density.
 _MOST_PHASES = 200
+#: These densities need no table: cells of equal width resolve them.
+_TAME_SHAPES = (1, 2, 3, 4)
 
 
 class PhaseType(Continuous):
@@ -136,13 +138,14 @@ class Gamma(Continuous):
         return self.scale * float(np.ptp(special.gammaincinv(self.shape, [0.25, 0.5])))
 
     def sf(self, x: ArrayLike) -> Array:
+        if self.shape not in _TAME_SHAPES:
+            return super().sf(x)
         return special.gammaincc(self.shape, np.maximum(np.subtract(x, self.shift), 0) / self.scale)
 
     def _nodes(self, lows: Array, highs: Array) -> Iterator[Nodes]:
-        if self.shape not in (1, 2, 3, 4):
+        if self.shape not in _TAME_SHAPES:
             yield from super()._nodes(lows, highs)
             return
-        # So tame a density needs no table: cells of equal width resolve it.
         owner, _, starts, stops = split(
             lows, highs, self.shift + self.scale * np.arange(0, 321, 16)
         )

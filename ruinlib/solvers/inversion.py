@@ -46,8 +46,10 @@ def invert(
         # A kink at the very time makes the sums crawl, in a known way that can be taken out.
         mended = sums[:2] - np.diff(sums, axis=0) * (slow[:2] / np.diff(slow))[:, None]
         errors = 3 * abs(np.array([sums[0] - sums[1], mended[0] - mended[1]]))
-        value[:watched] = np.choose(errors.argmin(axis=0), [sums[0], mended[0]])
-        error = errors.min(axis=0) + _ripple(problem, count)
+        errors[0] = np.maximum(errors[0], abs(sums[1] - sums[2]) / 3)  # One may agree by chance.
+        kinked = errors[1] < errors[0] / 10
+        value[:watched] = np.where(kinked, mended[0], sums[0])
+        error = np.where(kinked, errors[1], errors[0]) + _ripple(problem, count)
         converged = (error <= problem.tolerance(value[:watched]) / 2).all()
         if converged or (count := count * 3 // 2) > MOST_TERMS or not worthwhile(value, count):
             rounding = 1e-15 * abs(series[:, :watched]).sum(axis=0)

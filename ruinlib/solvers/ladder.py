@@ -50,7 +50,9 @@ def solve(problem: Problem) -> Iterator[Estimate]:
         relative, drift = 4 * EPS, 0.0
     else:
         ladder, relative, drift = _iterate(model, within, exits, entries)
-        if not ((ladder > -1e-12).all() and (ladder.sum(axis=1) < 1 + 1e-12).all()):
+        if relative > 1e-6 or not (
+            (ladder > -1e-12).all() and (ladder.sum(axis=1) < 1 + 1e-12).all()
+        ):
             return
     ones = np.ones(len(within))
     value = matrix_exponential_curve(ladder[problem.state], within + exits @ ladder, ones, u)
@@ -183,7 +185,9 @@ def _anderson(improve: Callable[[Array], Array], point: Array) -> tuple[Array, f
         following = image - (mix @ np.diff(images, axis=0)).reshape(point.shape)
         if following.min() < -1e-3 or following.sum(axis=1).max() > 1 + 1e-9:
             following, images, residuals = image, [], []
-        change = max(abs(following - point).sum(), abs(image - point).sum()) / (image.sum() or 1)
+        # Each row is judged by its own size: news of a rare claim moves one state at a pass.
+        by_row = abs(image - point).sum(axis=1) / (abs(image).sum(axis=1) + 1e-300)
+        change = max(abs(following - point).sum() / (image.sum() or 1), by_row.max())
         stalled = 0 if change < error / 2 else stalled + 1
         if change < error:
             best, error = following, change

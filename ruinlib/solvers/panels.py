@@ -116,13 +116,13 @@ class _Level:
     def _read(self, found: Array) -> tuple[Array, Array, Array]:
         count = len(self.panel)
         value, solutions, probes = np.split(found, [count, count + 3 * self.rows * self.space.size])
-        changes = np.diff(solutions.reshape(3, self.rows, -1, MODES), axis=0)
-        near, far = abs(changes).sum(axis=-1)[:, self.row, self.panel]
-        return (
-            value,
-            2 * near,
-            3 * np.maximum(far, end_effect(self.problem, *probes.reshape(2, -1))),
-        )
+        series = solutions.reshape(3, self.rows, -1, MODES)
+        near, far = abs(np.diff(series, axis=0)).sum(axis=-1)[:, self.row, self.panel]
+        # Beside a singularity the coefficients fall slowly, and those left out add up to more.
+        earlier, last = abs(series[0, ..., -6:]).reshape(self.rows, -1, 2, 3).sum(axis=-1).T
+        fall = (last / (earlier + 1e-300)).T[self.row, self.panel].clip(max=0.7)
+        far = np.maximum(far, end_effect(self.problem, *probes.reshape(2, -1)))
+        return value, (2 + 100 * fall**4) * near, 3 * far
 
     def _resolved(self, found: Array, _: int) -> bool:
         value, near, far = self._read(found)
