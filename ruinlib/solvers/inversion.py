@@ -14,6 +14,8 @@ from scipy import special
 
 from ruinlib._inputs import Array
 from ruinlib.solvers.problem import Problem
+from ruinlib.solvers.rounding import common_step
+from ruinlib.solvers.unroll import is_atomic
 
 MOST_TERMS = 420
 
@@ -35,10 +37,13 @@ def invert(
     rates, scale = nodes / time, math.exp(damping / 2) / time
     kink = (np.exp(-nodes) / nodes**2).real  # The series of a kink at this very time.
     terms: list[Array] = []
-    count = 24
+    slopes: list[Array] = []
+    count, beats = 24, lattice_beats(problem)
     while True:
         for batch in np.array_split(rates[len(terms) : count], 1 + (count - len(terms)) // 13):
-            terms += [(f / q).real * scale for f, q in zip(transform(batch), batch, strict=True)]
+            for f, q in zip(transform(batch), batch, strict=True):
+                terms.append((f / q).real * scale)
+                slopes.append(f[:watched].real * scale)
         series = np.array(terms)
         value, counts = _euler(series), [count, 2 * count // 3, 4 * count // 9]
         sums = np.array([_euler(series[:n, :watched]) for n in counts])
@@ -50,6 +55,8 @@ def invert(
         kinked = errors[1] < errors[0] / 10
         value[:watched] = np.where(kinked, mended[0], sums[0])
         error = np.where(kinked, errors[1], errors[0]) + _ripple(problem, count)
+        if count < 6 * beats:
+            error += abs(_euler(np.array(slopes))) * time / beats / 5
         converged = (error <= problem.tolerance(value[:watched]) / 2).all()
         if converged or (count := count * 3 // 2) > MOST_TERMS or not worthwhile(value, count):
             rounding = 1e-15 * abs(series[:, :watched]).sum(axis=0)
@@ -72,6 +79,20 @@ def _ripple(problem: Problem, count: int) -> float:
             unseen = math.floor(count / (4 * steps)) + 1
             ripple += math.exp(-2 * steps * (math.pi * unseen * regularity) ** 2) / steps
     return ripple
+
+
+def lattice_beats(problem: Problem) -> float:
+    """Return how many points of the claims' lattice, if they have one, the premium passes in time.
+
+    Each puts a kink into ψ as a function of t, and too few terms would not show those kinks.
+    """
+    moves = problem.model.moves()
+    claims = {move.claim for move in moves}
+    if problem.model.has_interest or not all(map(is_atomic, claims)):
+        return 0.0
+    atoms = np.concatenate([claim._atoms()[0] for claim in claims])
+    step = common_step(atoms, 1e-3 * max(claim._size() for claim in claims) + 1e-300) or math.inf
+    return (problem.time or 0.0) * max(move.premium for move in moves) / step
 
 
 def _euler(series: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Poisson arrivals, any claims, infinite horizon: the Pollaczek-Khinchine formula by FFT.
+"""Poisson arrivals and any claims: the Pollaczek-Khinchine formula by FFT.
 
 The record deficits form a terminating renewal process. With ladder density g(x) = (λ/c) P(X > x),
 
@@ -7,13 +7,17 @@ The record deficits form a terminating renewal process. With ladder density g(x)
 Only [0, u] is involved, so heavy tails cost nothing. On a grid this is one division of power
 series. Moving each cell's mass to its left or right end gives proven bounds; half to each end
 gives the trapezoidal rule.
+
+Discounting at the rate q keeps this form (Gerber and Shiu), with g(x) = (λ/c) E[exp(-ρ(X - x));
+X > x] and ρ the root of cρ = q + λ - λ E exp(-ρX). That serves a time which spans many claims.
 """
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 from ruinlib._inputs import Array
 from ruinlib._numerics import EPS, snap
@@ -21,9 +25,10 @@ from ruinlib.adjustment import adjustment_coefficient
 from ruinlib.estimate import Estimate
 from ruinlib.laws.phase_type import Gamma
 from ruinlib.models import Model
+from ruinlib.solvers.inversion import invert, lattice_beats
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import aligned, common_step, extrapolate, finer, interpolate
-from ruinlib.solvers.unroll import has_many_atoms
+from ruinlib.solvers.unroll import has_many_atoms, is_atomic
 
 MOST_CELLS = 2**22
 _NAME = "pollaczek-khinchine"
@@ -41,8 +46,15 @@ def poisson_rate(model: Model) -> float | None:
 
 
 def obstacle(problem: Problem) -> str | None:
-    if not (problem.ultimate and poisson_rate(problem.model)):
-        return "it needs Poisson arrivals, one state, no interest and an infinite horizon"
+    rate = poisson_rate(problem.model)
+    if rate and problem.time and not problem.guaranteed and problem.model.moves()[0].premium:
+        # Few claims, or few amounts, leave kinks in t that suit Seal's formula better.
+        claim = problem.model.moves()[0].claim
+        coarse = is_atomic(claim) and (not has_many_atoms(claim) or lattice_beats(problem))
+        if rate * problem.time >= 30 and not coarse and claim.mean() < math.inf:
+            return None
+    if not (problem.ultimate and rate):
+        return "it needs Poisson arrivals, one state, no interest, and a long or infinite time"
     return None
 
 
@@ -57,7 +69,10 @@ def solve(problem: Problem) -> Iterator[Estimate | None]:
     while (
         cells := 4 * renewal.reach / (step := step / 2)
     ) <= MOST_CELLS / 2 and step > 1e-9 * mean:
-        if cells > 2**15 and not has_many_atoms(renewal.claim):
+        costly = cells * (40 if problem.time else 1) > 2**15 * (
+            100 if has_many_atoms(renewal.claim) else 1
+        )
+        if costly and cells > 2**13:
             yield None
         yield problem.estimate(*next(estimates), _NAME)
 
@@ -69,8 +84,9 @@ class _Renewal:
         self.scale = 1 / move.income
         self.at_zero = self.scale * move.claim.mean()
         self.reach = float(problem.u.max())
+        self._roots: dict[complex, complex] = {}
         self.tilt = 0.0  # Working with exp(tilt u) ψ(u) keeps the digits of tiny probabilities.
-        if problem.atol < 1e-10 and move.claim.mgf_limit() > 0:
+        if problem.atol < 1e-10 and problem.ultimate and move.claim.mgf_limit() > 0:
             try:
                 self.tilt = adjustment_coefficient(problem.model)
             except ValueError:
@@ -82,36 +98,73 @@ class _Renewal:
         tail = self.scale * self.claim.stop_loss(nodes)
         return tail[:-1], -np.diff(tail)
 
+    def _discounted(self, rate: complex, tail: Array, masses: Array, step: float) -> Array:
+        """Return the ladder's tail with ruin discounted: ∫_x^∞ exp(-ρ(y - x)) g(y) dy."""
+        (move,), end = self.problem.model.moves(), step * len(tail)
+        breaks = move.premium / abs(rate) * 2.0 ** np.arange(-4, 12, 0.25)
+        if rate not in self._roots:
+            x, weights = self.claim._rule(breaks)
+            root = rate / move.premium + self.scale  # From the right, Newton's method cannot stray.
+            for _ in range(60):
+                excess = root - rate / move.premium + self.scale * (weights @ np.expm1(-root * x))
+                root -= (change := excess / (1 - self.scale * (weights * x) @ np.exp(-root * x)))
+                if abs(change) < 1e-14 * abs(root):
+                    break
+            self._roots[rate] = root
+        root = self._roots[rate]
+        x, weights = self.claim._rule(end + np.append(0, breaks))
+        beyond = -self.scale * weights @ np.expm1(-root * (x - end).clip(0)) / root
+        terms = np.append(beyond, masses[::-1] * -np.expm1(-root * step) / (root * step))
+        return signal.lfilter([1], [1, -np.exp(-root * step)], terms)[::-1]
+
     def _divide(self, source: Array, kernel: Array, step: float) -> tuple[Array, Array]:
         """Solve f = source + kernel * f; return f, and its rounding error at each u."""
         cells, u = len(source), self.problem.u
         # Damping the series keeps the FFT from wrapping round, but magnifies its rounding.
-        padding, damping = (2, 11.5) if self.problem.atol > 1e-7 else (4, 7.2)
+        padding, damping = (
+            (2, 11.5) if self.problem.atol > 1e-7 and self.problem.ultimate else (4, 7.2)
+        )
         size = fft.next_fast_len(padding * cells, real=True)
         nodes, tilt = step * np.arange(cells), min(self.tilt, 300 / (step * cells))
         while tilt and kernel @ np.exp(tilt * nodes) > 1:  # Rounding has lowered the exponent.
             tilt *= 0.98
         weights = np.exp((tilt - damping / nodes[-1]) * nodes)
-        spectrum = 1 - fft.rfft(kernel * weights, size)
-        damped = fft.irfft(fft.rfft(source * weights, size) / spectrum, size)[:cells]
-        noise = 16 * EPS * abs(damped).max() / math.sqrt(spectrum[0].real)
+        forward, back = (fft.fft, fft.ifft) if self.problem.time else (fft.rfft, fft.irfft)
+        spectrum = 1 - forward(kernel * weights, size)
+        damped = back(forward(source * weights, size) / spectrum, size)[:cells]
+        noise = 16 * EPS * abs(damped).max() / math.sqrt(abs(spectrum[0]))
         rounding = noise * np.exp(damping * u / nodes[-1])
         wrapped = math.exp(-padding * damping) * (1 + abs(damped).max() * bool(tilt))
         return damped / weights, (rounding + wrapped) * np.exp(-tilt * u)
 
     def levels(self, step: float) -> Iterator[tuple[Array, Array]]:
         """Yield trapezoidal solutions, each on half the last one's step."""
-        u = self.problem.u
-        # ψ inherits the kinks of the ladder's tail; what is left interpolates well.
-        kinked = (1 - self.at_zero) * self.scale * self.claim.stop_loss(u)
         while True:
-            tail, masses = self._ladder(step)
-            kernel = (masses + np.append(0, masses[:-1])) / 2
-            psi, noise = self._divide(tail - masses * self.at_zero / 2, kernel, step)
-            smooth, rough = interpolate(psi - (1 - self.at_zero) * tail, u / step)
-            off_node = abs(u / step - np.rint(u / step))
-            yield kinked + smooth, noise + rough * off_node
+            yield self._level(step)
             step /= 2
+
+    def _level(self, step: float) -> tuple[Array, Array]:
+        plain, masses = self._ladder(step)
+        u, kinks = self.problem.u, self.scale * self.claim.stop_loss(self.problem.u)
+        off_node = abs(u / step - np.rint(u / step))
+
+        def solution(tail: Array) -> tuple[Array, Array]:
+            cells = -np.diff(tail)
+            kernel = (cells + np.append(0, cells[:-1])) / 2
+            psi, noise = self._divide(tail[:-1] - cells * tail[0] / 2, kernel, step)
+            # ψ inherits the kinks of the ladder's tail; what is left interpolates well.
+            smooth, rough = interpolate(psi - (1 - tail[0]) * plain, u / step)
+            return smooth + (1 - tail[0]) * kinks, noise + rough * off_node
+
+        def transform(rates: Array) -> Iterator[Array]:
+            return (solution(self._discounted(q, plain, masses, step))[0] for q in rates)
+
+        if self.problem.time is None:
+            return solution(np.append(plain, plain[-1] - masses[-1]))
+        value, error = invert(transform, self.problem, lambda _, terms: terms < 130)
+        return value, error + 3 * solution(
+            self._discounted(1 / self.problem.time + 0j, plain, masses, step)
+        )[1]
 
     def enclosures(self) -> Iterator[Estimate]:
         """Yield proven bounds on finer and finer grids."""
@@ -126,6 +179,13 @@ class _Renewal:
             lower = np.append(self.at_zero, low)[np.ceil(places).astype(int)] - low_noise
             estimate = self.problem.enclosure(lower, high[places.astype(int)] + high_noise, _NAME)
             yield estimate
+            open_ = estimate.error > self.problem.tolerance(estimate.value)
+            if 4 * u[open_].max(initial=0) < self.reach:  # Only near points need a finer grid.
+                for part in _Renewal(replace(self.problem, u=u[open_])).enclosures():
+                    ends = np.array([estimate.lower, estimate.upper])
+                    ends[:, open_] = part.lower, part.upper
+                    yield self.problem.enclosure(ends[0], ends[1], _NAME)
+                return
             if self.reach / step > 0.8 * MOST_CELLS or step < 1e-12 * self.claim.mean():
                 return
             step = max(finer(step, self.problem.shortfall(estimate)), self.reach / MOST_CELLS)

@@ -35,6 +35,11 @@ def test_a_relative_tolerance_is_honoured_far_out(method):
     assert_holds(found, classical_psi(65, 1), within=0.1 * found.value)
 
 
+def test_near_and_very_far_points_together():
+    model, u = rl.cramer_lundberg(claims=stats.lomax(2), loading=0.1), [0, 1, 1e6]
+    assert_overlap(proven(model, u, atol=1e-3), rl.ruin_probability(model, u))
+
+
 def test_a_lattice_is_enclosed_tightly():
     found = proven(random_walk(), [0, 2.5], atol=1e-8)
     assert_holds(found, (2 / 3) ** np.array([1, 3]), within=1e-8)

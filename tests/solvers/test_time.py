@@ -37,11 +37,35 @@ def exponential_claims(u, time, c=1.25):
 
 @pytest.mark.parametrize(
     ("method", "time"),
-    [("seal", 0.01), ("seal", 30), ("panels", 0.01), ("panels", 30), ("grid", 3), ("auto", 2000)],
+    [
+        ("seal", 0.01),
+        ("seal", 30),
+        ("panels", 0.01),
+        ("panels", 30),
+        ("grid", 3),
+        ("pollaczek-khinchine", 40),
+        ("auto", 2000),
+    ],
 )
 def test_exponential_claims_match_the_integral(method, time):
     found = psi(classical(), [0, 2.5], time=time, method=method)
     assert_holds(found, [exponential_claims(u, time) for u in (0, 2.5)], slack=1e-10)
+
+
+@pytest.mark.parametrize("loading", [-0.1, 0.001, 0.3])
+def test_a_sample_over_many_claims_by_two_methods(loading):
+    claims = rl.Empirical(np.random.default_rng(1).lognormal(size=500))
+    model = rl.cramer_lundberg(claims=claims, rate=40, loading=loading)
+    found = (
+        psi(model, [0, 2.2, 30], time=1, atol=1e-5, method=m)
+        for m in ("pollaczek-khinchine", "seal")
+    )
+    assert_overlap(*found)
+
+
+def test_the_kinks_of_a_lattice_are_not_smoothed_over():
+    model = rl.cramer_lundberg(claims=0.34, rate=1.42, loading=0.89)
+    assert_overlap(*(psi(model, 0, time=7.66, atol=1e-5, method=m) for m in ("panels", "seal")))
 
 
 def test_unit_claims_match_de_vylders_table():
