@@ -46,8 +46,8 @@ def simulate(
 ) -> Estimate:
     """Estimate the ruin probability from random paths, with a 99% confidence interval.
 
-    With an infinite horizon, a path stops at a surplus from which ruin is provably negligible,
-    and the interval includes that bound. If no such surplus is known, give a horizon or a time.
+    A long path stops at a surplus from which ruin is provably negligible, and the interval
+    includes that bound. If no such surplus is known, a horizon or a time must be given.
 
     Parameters
     ----------
@@ -155,13 +155,14 @@ def _design(problem: Problem, chance: float, tilt: bool) -> tuple[Experiment, fl
     elif problem.time is not None and not model.homogeneous:
         steps, bias = horizons.steps_within(model, problem.time, chance) or 0, chance
     tilted = _tilted(problem) if tilt else None
-    if problem.ultimate:
-        if not tilted:
-            safe, bias = _safe_level(model, unit, chance)
-        if not model.has_interest:
-            gain = min(profit(model.moves(), stationary(model, c)) for c in closed_classes(model))
-            if 0 < gain * steps / 10 < (problem.u[-1] + 1 / tilted[1][0] if tilted else safe):
-                raise ValueError("paths would run for over 100,000 steps; give a horizon or a time")
+    if not tilted and model.homogeneous and steps >= 50:
+        safe, bias = _safe_level(model, unit, chance)
+    if problem.ultimate and not tilted and safe == math.inf:
+        raise ValueError(f"give a horizon or a time: paths cannot be stopped, because {NO_BOUND}")
+    if problem.ultimate and not model.has_interest:
+        gain = min(profit(model.moves(), stationary(model, c)) for c in closed_classes(model))
+        if 0 < gain * steps / 10 < (problem.u[-1] + 1 / tilted[1][0] if tilted else safe):
+            raise ValueError("paths would run for over 100,000 steps; give a horizon or a time")
     model, weights = tilted or (model, None)
     time = math.inf if problem.time is None else problem.time * (1 + 100 * TIE)
     if (
@@ -177,12 +178,12 @@ def _design(problem: Problem, chance: float, tilt: bool) -> tuple[Experiment, fl
 
 
 def _safe_level(model: Model, unit: float, chance: float) -> tuple[float, float]:
-    """Return a surplus from which ruin has at most the given chance, and the bound there."""
+    """Return a surplus from which ruin has at most the given chance, if any, and the bound."""
     if bound := ruin_bound(model):
         levels = np.append(0, unit * 1.1 ** np.arange(-20, 900))
         if (low := np.flatnonzero(bound(levels) <= chance)).size:
             return float(levels[low[0]]), float(bound(levels[low[:1]])[0])
-    raise ValueError(f"give a horizon or a time: paths cannot be stopped, because {NO_BOUND}")
+    return math.inf, 0.0
 
 
 def _tilted(problem: Problem) -> tuple[Model, tuple[float, Array]] | None:

@@ -53,6 +53,10 @@ class Table:
         layers = self.halves * (inside + 2 * self.tails[1:])
         return np.cumsum(np.append(layers, self.excess)[::-1])[::-1]
 
+    @cached_property
+    def _twice(self) -> Array:
+        return self.series @ _TWICE
+
     def _evaluate(self, series: Array, x: Array) -> tuple[Array, Array]:
         """Return the cell of each x, and that cell's series at x."""
         flat = np.clip(x, self.edges[0], self.edges[-1]).ravel()
@@ -77,7 +81,7 @@ class Table:
         return np.where(x > self.edges[0], tail, 1.0)
 
     def stop_loss(self, x: Array) -> Array:
-        cell, values = self._evaluate(self.series @ _TWICE, x)
+        cell, values = self._evaluate(self._twice, x)
         inside = np.clip(x, self.edges[0], self.edges[-1])
         above = self.stop_losses[cell + 1] + (self.edges[cell + 1] - inside) * self.tails[cell + 1]
         total = above + np.maximum(values, 0) * self.halves[cell] * (x < self.edges[-1])

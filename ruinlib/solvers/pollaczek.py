@@ -64,7 +64,7 @@ def solve(problem: Problem) -> Iterator[Estimate | None]:
         yield from renewal.enclosures()
         return
     mean = renewal.claim.mean()
-    step = aligned(mean / 4, common_step(renewal.claim._atoms()[0], mean / 8))
+    step = aligned(mean / 8, common_step(renewal.claim._atoms()[0], mean / 16))
     estimates = extrapolate(renewal.levels(step))
     while (
         cells := 4 * renewal.reach / (step := step / 2)
@@ -139,13 +139,14 @@ class _Renewal:
 
     def levels(self, step: float) -> Iterator[tuple[Array, Array]]:
         """Yield trapezoidal solutions, each on half the last one's step."""
+        kinks = self.scale * self.claim.stop_loss(self.problem.u)
         while True:
-            yield self._level(step)
+            yield self._level(step, kinks)
             step /= 2
 
-    def _level(self, step: float) -> tuple[Array, Array]:
+    def _level(self, step: float, kinks: Array) -> tuple[Array, Array]:
         plain, masses = self._ladder(step)
-        u, kinks = self.problem.u, self.scale * self.claim.stop_loss(self.problem.u)
+        u = self.problem.u
         off_node = abs(u / step - np.rint(u / step))
 
         def solution(tail: Array) -> tuple[Array, Array]:
