@@ -117,3 +117,14 @@ class Law(ABC):
 
     def __hash__(self) -> int:
         return id(self) if self._key is None else hash(self._key)
+
+
+def is_atomic(law: Law) -> bool:
+    """Tell whether a law has no density."""
+    return all(part._atoms()[0].size for _, part in law._parts())
+
+
+def has_many_atoms(law: Law) -> bool:
+    """Tell whether a law has more than a dozen atoms that matter, as a sample has."""
+    masses = law._atoms()[1]
+    return len(masses) > 10**5 or bool(np.sum(masses > 1e-6) > 12)

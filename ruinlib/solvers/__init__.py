@@ -5,9 +5,9 @@ from itertools import chain
 from types import ModuleType
 
 from ruinlib.estimate import AccuracyError, Estimate
+from ruinlib.laws.base import has_many_atoms, is_atomic
 from ruinlib.solvers import enclosure, grid, ladder, panels, pollaczek, seal
 from ruinlib.solvers.problem import Problem
-from ruinlib.solvers.unroll import has_many_atoms, is_atomic
 
 METHODS: dict[str, ModuleType] = {
     "ladder": ladder,

@@ -18,6 +18,7 @@ from ruinlib._numerics import EPS, snap
 from ruinlib.solvers.rounding import Rounding, rounded_tail
 from ruinlib.solvers.steps import Map, Stage, Step
 
+FEW_RATES = 16
 _OPPOSITE: dict[Rounding, Rounding] = {"down": "up", "centre": "centre", "up": "down"}
 
 
@@ -122,7 +123,7 @@ class Grid:
         half = 0.5 * (self.rounding == "centre")
         x = np.arange(self.cells) + half
         rates, masses = stage.law._rule()
-        if len(rates) <= 16:
+        if len(rates) <= FEW_RATES:
             readers = [self._reader(x * (1 + rate) - half, self.cells) for rate in rates]
             return lambda f: sum(mass * read(f) for mass, read in zip(masses, readers, strict=True))  # type: ignore[return-value]
         spacing, span = self.step / self.pivot, math.log(2 * self.cells + 2)
@@ -130,9 +131,8 @@ class Grid:
             np.log(np.clip(1 + end, math.exp(-span), math.exp(span))) for end in stage.law.support()
         )
         jumps = np.arange(math.floor(low / spacing) - 1, math.ceil(high / spacing) + 2)
-        above = stage.law.sf(
-            np.expm1((jumps[:-1] + {"down": 1, "centre": 0.5, "up": 0}[self.rounding]) * spacing)
-        )
+        offset = {"down": 1, "centre": 0.5, "up": 0}[self.rounding]
+        above = stage.law.sf(np.expm1((jumps[:-1] + offset) * spacing))
         kernel = -np.diff(above, prepend=1, append=0)
         count = math.ceil(span / spacing) + 2
         logs = np.arange(jumps[0], jumps[-1] + count) * spacing
@@ -207,9 +207,8 @@ class Grid:
             return np.copy, 1.0
         matrix = np.zeros((max(map(len, symbols.values())), states, states), complex)
         for move, chain in zip(step.moves, step.chains, strict=True):
-            matrix[:, move.source, move.target] -= move.probability * math.prod(
-                symbols[s] for s in chain
-            )
+            symbol = math.prod(symbols[stage] for stage in chain)
+            matrix[:, move.source, move.target] -= move.probability * symbol
         matrix += np.eye(states)
         shift = abs(np.linalg.eigvals(matrix[1])).min() / 4 + 1e-9  # The circle has no way out.
         matrix += shift * np.eye(states)

@@ -14,10 +14,10 @@ import numpy as np
 from ruinlib._inputs import Array
 from ruinlib.chains import profit
 from ruinlib.estimate import AccuracyError, Estimate
+from ruinlib.laws.base import is_atomic
 from ruinlib.models import Model, Moves
 from ruinlib.solvers import solve
 from ruinlib.solvers.problem import Problem, Terminal
-from ruinlib.solvers.unroll import is_atomic
 
 MOST_STEPS = 2**13
 #: So many steps are taken to show the laws' pattern; it covers periods of 1, 2, 3, 4, 6 and 12.

@@ -39,9 +39,8 @@ def _weighted_legendre(t: Array, weights: Array | float, count: int) -> Array:
 def _products(first: Array, second: Array, lengths: Array) -> Array:
     """Return ∫ P_m P_n, given the two arguments, in [0, 1], at Gauss nodes on the last axis."""
     left = _weighted_legendre(2 * first - 1, lengths * gauss(MODES)[1] / 2, MODES)
-    return np.moveaxis(left, 0, -2) @ np.moveaxis(
-        _weighted_legendre(2 * second - 1, 1.0, MODES), 0, -1
-    )
+    right = _weighted_legendre(2 * second - 1, 1.0, MODES)
+    return np.moveaxis(left, 0, -2) @ np.moveaxis(right, 0, -1)
 
 
 @cache
@@ -103,6 +102,7 @@ def _forward(edges: Array, law: Law, factor: float, rates: Array) -> Iterator[Ar
     a, b = np.triu_indices(count, 1)
     order = np.argsort(b - a, kind="stable")  # Neighbours first.
     a, b = a[order], b[order]
+    # The shifts at which panel a starts to overlap panel b, and its three phases end.
     inner = np.sort([edges[b] - edges[a], edges[b + 1] - edges[a + 1]], axis=0)
     ends = np.array([edges[b] - edges[a + 1], *inner, edges[b + 1] - edges[a]]) / factor
     lows, highs = np.append(np.zeros(count), ends[:-1]), np.append(widths / factor, ends[1:])
@@ -118,12 +118,10 @@ def _forward(edges: Array, law: Law, factor: float, rates: Array) -> Iterator[Ar
         live = np.flatnonzero(pairs.any(axis=(1, 2)))
         blocks = np.zeros((len(a), MODES**2), moments.dtype)
         for part in np.array_split(live, 1 + len(live) // 2048):
-            blocks[part] = (ratios[part, :, None, None] * pairs[part, None]).reshape(
-                len(part), len(whole)
-            ) @ whole
-        blocks[near] += (ratios[near, :, None] * touching[:, None]).reshape(count - 1, -1) @ slopes[
-            :-1
-        ].reshape(-1, MODES**2)
+            terms = ratios[part, :, None, None] * pairs[part, None]
+            blocks[part] = terms.reshape(len(part), len(whole)) @ whole
+        # Where the shift starts from 0, the overlap less its start has been divided by θ.
+        blocks[near] += np.tensordot(ratios[near, :, None] * touching[:, None], slopes[:-1], 2)
         blocks = blocks.reshape(-1, MODES, MODES) * narrow[:, None, None]
         mirrored = widths[a] > widths[b]
         blocks[mirrored] = blocks[mirrored].swapaxes(1, 2) * _SIGNS
@@ -131,9 +129,8 @@ def _forward(edges: Array, law: Law, factor: float, rates: Array) -> Iterator[Ar
         inside = (moments[:count] @ slopes[-1]).reshape(-1, MODES, MODES)
         matrix = np.zeros((count, MODES, count, MODES), moments.dtype)
         matrix[a, :, b] = blocks
-        matrix[own, :, own] = (inside - np.multiply.outer(leaving, np.diag(1 / _NORMS))) * widths[
-            :, None, None
-        ]
+        inside -= np.multiply.outer(leaving, np.diag(1 / _NORMS))
+        matrix[own, :, own] = inside * widths[:, None, None]
         yield matrix.reshape(count * MODES, -1)
 
 
@@ -206,8 +203,6 @@ def _growth_rule(edges: Array, law: Law) -> tuple[Array, Array, Array, Array]:
     nodes, _, analyse = gauss(MODES + 4)
     weights = _moments(law, starts - 1, stops - 1, len(nodes))[0] @ analyse
     live = abs(weights).sum(axis=1) > 1e-22
-    pair, growth = (
-        owner[live] % len(a),
-        starts[live, None] + np.outer((stops - starts)[live], (nodes + 1) / 2),
-    )
+    pair = owner[live] % len(a)
+    growth = starts[live, None] + np.outer((stops - starts)[live], (nodes + 1) / 2)
     return a[pair], b[pair], growth, weights[live]

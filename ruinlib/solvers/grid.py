@@ -17,6 +17,7 @@ import numpy as np
 from ruinlib._inputs import Array
 from ruinlib._numerics import EPS, TIE, snap
 from ruinlib.estimate import Estimate
+from ruinlib.laws.base import is_atomic
 from ruinlib.solvers.convolution import Grid
 from ruinlib.solvers.far_end import PROBED_STEPS, end_effect, flux_weights
 from ruinlib.solvers.inversion import invert
@@ -24,7 +25,7 @@ from ruinlib.solvers.layout import Layout
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import aligned, extrapolate, interpolate, rounded_tail
 from ruinlib.solvers.steps import Stage, Step
-from ruinlib.solvers.unroll import Paths, Points, funds, has_few_funds, is_atomic
+from ruinlib.solvers.unroll import Paths, Points, funds, has_few_funds
 
 
 def obstacle(problem: Problem) -> str | None:

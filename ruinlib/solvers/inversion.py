@@ -13,9 +13,9 @@ import numpy as np
 from scipy import special
 
 from ruinlib._inputs import Array
+from ruinlib.laws.base import is_atomic
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import common_step
-from ruinlib.solvers.unroll import is_atomic
 
 MOST_TERMS = 420
 
@@ -71,10 +71,8 @@ def _ripple(problem: Problem, count: int) -> float:
     """
     ripple = 0.0
     for wait in {move.wait for k in (1, problem.horizon or 1) for move in problem.model.moves(k)}:
-        steps, regularity = (
-            (problem.time or 0.0) / wait._size(),
-            wait._spread() / 0.7 / wait._size(),
-        )
+        steps = (problem.time or 0.0) / wait._size()
+        regularity = wait._spread() / 0.7 / wait._size()  # s / m, as for a normal law.
         if steps > 2 and regularity < 0.3:
             unseen = math.floor(count / (4 * steps)) + 1
             ripple += math.exp(-2 * steps * (math.pi * unseen * regularity) ** 2) / steps

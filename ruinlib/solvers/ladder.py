@@ -177,10 +177,8 @@ def _anderson(improve: Callable[[Array], Array], point: Array) -> tuple[Array, f
     best, error, stalled = point, np.inf, 0
     for _ in range(400):
         image = improve(point)
-        images, residuals = (
-            [*images[-30:], image.ravel()],
-            [*residuals[-30:], (image - point).ravel()],
-        )
+        images = [*images[-30:], image.ravel()]
+        residuals = [*residuals[-30:], (image - point).ravel()]
         mix = np.linalg.lstsq(np.diff(residuals, axis=0).T, residuals[-1], rcond=1e-13)[0]
         following = image - (mix @ np.diff(images, axis=0)).reshape(point.shape)
         if following.min() < -1e-3 or following.sum(axis=1).max() > 1 + 1e-9:

@@ -7,13 +7,14 @@ import numpy as np
 
 from ruinlib._inputs import Array
 from ruinlib.laws import Law
+from ruinlib.laws.base import has_many_atoms, is_atomic
 from ruinlib.models import Move
-from ruinlib.solvers.convolution import Grid
+from ruinlib.solvers.convolution import FEW_RATES, Grid
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import Rounding, common_step
 from ruinlib.solvers.scales import scales
 from ruinlib.solvers.steps import Action, Step, distinct_moves, plan
-from ruinlib.solvers.unroll import Paths, Points, Unroller, has_many_atoms, is_atomic
+from ruinlib.solvers.unroll import Paths, Points, Unroller
 
 #: The limits on cells times states, on cells times stages applied, and on points followed.
 MOST_CELLS = 2**21
@@ -38,6 +39,11 @@ class Layout:
         self.unroller = Unroller(problem, self.steps, self.fine)
         work = sum(step.work for step in self.steps) * (40 if problem.horizon is None else 1)
         width = max(len(step.targets) for step in self.steps)
+        # Many rates of interest take a grid in log surplus, several times as long.
+        self.random_interest = any(
+            len(law._rule()[0]) > FEW_RATES for law in {m.interest for m in self.moves}
+        )
+        width *= 4 if self.random_interest else 1
         self.most_cells = min(MOST_CELLS / width, MOST_WORK / work / (30 if problem.time else 1))
 
     def grid(self, step: float, span: float, rounding: Rounding, tilt: float) -> Grid:
@@ -77,9 +83,7 @@ class Layout:
 
     def retilted(self, grid: Grid, values: Array, allowed: Array) -> float:
         """Return a tilt that lifts ψ at the largest u out of the FFT's noise, if one is needed."""
-        if allowed.min() > 1e-11 or self.problem.time:
-            return 0.0
-        if any(len(move.interest._rule()[0]) > 16 for move in self.moves):
+        if allowed.min() > 1e-11 or self.problem.time or self.random_interest:
             return 0.0
         psi = abs(values).max(axis=0)[: int(self.problem.u.max() / grid.step) + 1]
         tilted = psi * grid.weights[: len(psi)]
@@ -101,9 +105,8 @@ def _lattice(moves: list[Move], unit: float) -> tuple[float | None, bool]:
 
 def _resonant(moves: list[Move], unit: float) -> bool:
     laws = {law for move in moves for law in (move.claim, move.wait, move.interest)}
-    if min(move.interest._size() for move in moves) > 2e-3 or not all(
-        _is_listed(law, unit / 100) for law in laws
-    ):
+    scattered = min(move.interest._size() for move in moves) > 2e-3
+    if scattered or not all(_is_listed(law, unit / 100) for law in laws):
         return False
     atoms = np.unique(np.concatenate([claim._atoms()[0] for claim in {m.claim for m in moves}]))
     return len(atoms) <= 8 or common_step(np.diff(atoms), 1e-3 * unit) is not None

@@ -23,12 +23,12 @@ from ruinlib._inputs import Array
 from ruinlib._numerics import EPS, snap
 from ruinlib.adjustment import adjustment_coefficient
 from ruinlib.estimate import Estimate
+from ruinlib.laws.base import has_many_atoms, is_atomic
 from ruinlib.laws.phase_type import Gamma
 from ruinlib.models import Model
 from ruinlib.solvers.inversion import invert, lattice_beats
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import aligned, common_step, extrapolate, finer, interpolate
-from ruinlib.solvers.unroll import has_many_atoms, is_atomic
 
 MOST_CELLS = 2**22
 _NAME = "pollaczek-khinchine"
@@ -66,13 +66,13 @@ def solve(problem: Problem) -> Iterator[Estimate | None]:
     mean = renewal.claim.mean()
     step = aligned(mean / 8, common_step(renewal.claim._atoms()[0], mean / 16))
     estimates = extrapolate(renewal.levels(step))
-    while (
-        cells := 4 * renewal.reach / (step := step / 2)
-    ) <= MOST_CELLS / 2 and step > 1e-9 * mean:
-        costly = cells * (40 if problem.time else 1) > 2**15 * (
-            100 if has_many_atoms(renewal.claim) else 1
-        )
-        if costly and cells > 2**13:
+    # Other methods do better on a long range, unless the claims are a sample.
+    cheap = 2**22 if has_many_atoms(renewal.claim) else 2**15
+    cheap = max(cheap // 40, 2**13) if problem.time else cheap
+    for finest in step / 2.0 ** np.arange(3, 28):
+        if (cells := renewal.reach / finest) > MOST_CELLS / 2:
+            return
+        if cells > cheap:
             yield None
         yield problem.estimate(*next(estimates), _NAME)
 
@@ -104,7 +104,7 @@ class _Renewal:
         breaks = move.premium / abs(rate) * 2.0 ** np.arange(-4, 12, 0.25)
         if rate not in self._roots:
             x, weights = self.claim._rule(breaks)
-            root = rate / move.premium + self.scale  # From the right, Newton's method cannot stray.
+            root = rate / move.premium + self.scale  # Newton's method, from right of the root.
             for _ in range(60):
                 excess = root - rate / move.premium + self.scale * (weights @ np.expm1(-root * x))
                 root -= (change := excess / (1 - self.scale * (weights * x) @ np.exp(-root * x)))
@@ -121,9 +121,8 @@ class _Renewal:
         """Solve f = source + kernel * f; return f, and its rounding error at each u."""
         cells, u = len(source), self.problem.u
         # Damping the series keeps the FFT from wrapping round, but magnifies its rounding.
-        padding, damping = (
-            (2, 11.5) if self.problem.atol > 1e-7 and self.problem.ultimate else (4, 7.2)
-        )
+        loose = self.problem.atol > 1e-7 and self.problem.ultimate
+        padding, damping = (2, 11.5) if loose else (4, 7.2)
         size = fft.next_fast_len(padding * cells, real=True)
         nodes, tilt = step * np.arange(cells), min(self.tilt, 300 / (step * cells))
         while tilt and kernel @ np.exp(tilt * nodes) > 1:  # Rounding has lowered the exponent.
@@ -163,9 +162,8 @@ class _Renewal:
         if self.problem.time is None:
             return solution(np.append(plain, plain[-1] - masses[-1]))
         value, error = invert(transform, self.problem, lambda _, terms: terms < 130)
-        return value, error + 3 * solution(
-            self._discounted(1 / self.problem.time + 0j, plain, masses, step)
-        )[1]
+        _, rough = solution(self._discounted(1 / self.problem.time + 0j, plain, masses, step))
+        return value, error + 3 * rough
 
     def enclosures(self) -> Iterator[Estimate]:
         """Yield proven bounds on finer and finer grids."""

@@ -19,6 +19,7 @@ from scipy import fft, special
 from ruinlib._inputs import Array
 from ruinlib._numerics import EPS, snap
 from ruinlib.estimate import Estimate
+from ruinlib.laws.base import has_many_atoms, is_atomic
 from ruinlib.solvers.pollaczek import poisson_rate
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import (
@@ -30,7 +31,6 @@ from ruinlib.solvers.rounding import (
     interpolate,
     rounded_tail,
 )
-from ruinlib.solvers.unroll import has_many_atoms
 
 MOST_CELLS = 2**21
 #: The limit on cells times claim counts.
@@ -47,9 +47,8 @@ def solve(problem: Problem) -> Iterator[Estimate | None]:
     seal, u = _Seal(problem), problem.u
     values, masses = seal.claim._atoms()
     quantum = common_step(values[values <= seal.reach], seal.finest)
-    if quantum and all(
-        p._atoms()[0].size or p.support()[0] > seal.reach for _, p in seal.claim._parts()
-    ):
+    parts = [part for _, part in seal.claim._parts() if part.support()[0] <= seal.reach]
+    if quantum and all(map(is_atomic, parts)):
         value = seal.on_lattice(quantum, "up", u)
         wrap = problem.enclosure(value - seal.noise, value + seal.noise, "seal")
         yield wrap if problem.guaranteed else problem.estimate(value, seal.noise, "seal")
@@ -88,10 +87,8 @@ class _Seal:
             weight = (1 - psi[0]) * self.expected / self.income
             kinked = self.claim._capped(nodes[-1] + step).stop_loss
             smooth, rough = interpolate(psi - weight * kinked(nodes), u / step)
-            yield (
-                smooth + weight * kinked(u),
-                self.noise + rough * abs(u / step - np.rint(u / step)),
-            )
+            off_node = abs(u / step - np.rint(u / step))
+            yield smooth + weight * kinked(u), self.noise + rough * off_node
             step /= 2
 
     def enclosures(self, step: float, quantum: float | None) -> Iterator[Estimate]:

@@ -15,11 +15,13 @@ import numpy as np
 
 from ruinlib._inputs import Array
 from ruinlib._numerics import TIE, ranges
-from ruinlib.laws import Empirical, Law, Mixture
+from ruinlib.laws import Empirical, Mixture
+from ruinlib.laws.base import is_atomic
 from ruinlib.models import Move
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.steps import Step
 
+_FEW = 256
 _MOST_STEPS = 20_000
 _MOST_HELD = 5e6
 #: What the overhead of one move costs, counted in points.
@@ -56,61 +58,40 @@ class Paths(NamedTuple):
     pruned: bool
 
 
-def is_atomic(law: Law) -> bool:
-    """Tell whether a law has no density."""
-    return all(part._atoms()[0].size for _, part in law._parts())
-
-
 def has_few_funds(move: Move) -> bool:
     """Tell whether a surplus can become only a few amounts before the claim is paid."""
     laws = (move.wait, move.interest) if move.premium else (move.interest,)
-    return (
-        all(map(is_atomic, laws)) and math.prod(len(_heavy(law)[0]) or 999 for law in laws) <= 256
-    )
+    return all(map(is_atomic, laws)) and math.prod(len(law._atoms()[0]) for law in laws) <= _FEW
 
 
 def funds(move: Move, timing: str, surplus: Array) -> tuple[Array, Array]:
     """Return those amounts, for each surplus, and their probabilities."""
     rates, by_rate = move.interest._atoms()
     waits, by_wait = move.wait._atoms() if move.premium else (np.zeros(1), np.ones(1))
-    waits, by_wait = waits[by_wait > 1e-20], by_wait[by_wait > 1e-20]
     growth, income, x = 1 + rates[:, None], move.premium * waits, surplus[:, None, None]
     amounts = x * growth + income if timing == "end" else (x + income) * growth
-    return amounts.reshape(len(surplus), len(rates) * len(waits)), np.outer(
-        by_rate, by_wait
-    ).ravel()
-
-
-def has_many_atoms(law: Law) -> bool:
-    """Tell whether a law has more atoms that matter than panels could give edges to."""
-    return bool(np.sum(law._atoms()[1] > 1e-6) > 12 or len(law._atoms()[1]) > 10**5)
-
-
-def _heavy(law: Law) -> tuple[Array, Array]:
-    """Return the atoms worth following: all but the far tail of a long list."""
-    values, masses = law._atoms()
-    keep = masses > (1e-20 if np.sum(masses > 1e-20) <= 256 else 1e-7)
-    return values[keep], masses[keep]
+    chances = np.outer(by_rate, by_wait).ravel()
+    return amounts.reshape(len(surplus), len(chances)), chances
 
 
 def _divide(step: Step) -> tuple[list[Move], Step | None]:
     """Divide a step into the moves to follow, with their claims' heavy atoms, and the rest."""
     followed, rest = [], []
     for move in step.moves:
-        values, masses = _heavy(move.claim)
-        if not (len(values) and has_few_funds(move)):
+        atoms, masses = move.claim._atoms()
+        heavy = (masses > 1e-7) | (len(atoms) <= _FEW)  # All but the far tail of a long list.
+        if not (heavy.any() and has_few_funds(move)):
             rest.append(move)
             continue
-        share = move.probability * masses.sum()
-        followed.append(move._replace(probability=share, claim=Empirical(values, masses)))
+        share, claim = masses[heavy].sum(), Empirical(atoms[heavy], masses[heavy])
+        followed.append(move._replace(probability=move.probability * share, claim=claim))
         others = [pair for pair in move.claim._parts() if not is_atomic(pair[1])]
-        every, weights = move.claim._atoms()
-        if (light := (weights > 1e-20) & (weights < masses.min())).any():
-            others.append((weights[light].sum(), Empirical(every[light], weights[light])))
+        if not heavy.all():
+            others.append((masses[~heavy].sum(), Empirical(atoms[~heavy], masses[~heavy])))
         if others:
             shares, laws = np.array([pair[0] for pair in others]), [pair[1] for pair in others]
-            claim = Mixture(laws, shares / shares.sum())
-            rest.append(move._replace(probability=move.probability * shares.sum(), claim=claim))
+            other = Mixture(laws, shares / shares.sum())
+            rest.append(move._replace(probability=move.probability * shares.sum(), claim=other))
     return followed, Step(tuple(rest), step.timing) if rest else None
 
 
@@ -123,9 +104,8 @@ class Unroller:
         start = Points(np.arange(count), np.full(count, problem.state), problem.u, np.ones(count))
         entry = np.zeros(count, int) if problem.entry is None else problem.entry
         self._starts = {k: start.where(entry == k) for k in np.unique(entry).tolist()}
-        self.none = Paths(
-            np.zeros(count), {k: [(steps[k], p)] for k, p in self._starts.items()}, True
-        )
+        at_once = {k: [(steps[k], points)] for k, points in self._starts.items()}
+        self.none = Paths(np.zeros(count), at_once, True)
         self._divide = cache(_divide)
         # The deepest paths so far, their threshold and cost; the factor by which to lower that
         # threshold next; and a budget too tight for it.
@@ -135,9 +115,8 @@ class Unroller:
     @property
     def useful(self) -> bool:
         """Whether the first step has any atoms to follow."""
-        return not (self.problem.time or self.problem.counted) and bool(
-            self._divide(self.steps[0])[0]
-        )
+        followed, _ = self._divide(self.steps[0])
+        return bool(followed) and not (self.problem.time or self.problem.counted)
 
     def whole(self, budget: float) -> Paths | None:
         """Return all the paths, if they fit the budget."""

@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import ruinlib as rl
-from ruinlib.solvers.unroll import has_many_atoms
+from ruinlib.laws.base import has_many_atoms
 from tests.examples import random_model
 
 MODELS = 500
