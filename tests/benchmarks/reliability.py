@@ -1,5 +1,6 @@
 """How often the default call gives up, and how often its interval misses, on random models."""
 
+import signal
 import time
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
@@ -11,6 +12,21 @@ from ruinlib.laws.base import has_many_atoms
 from tests.examples import random_model
 
 MODELS = 500
+#: The processor seconds after which a call is stopped.
+PATIENCE = 30
+
+
+def stop(*_):
+    raise TimeoutError
+
+
+def ask(*arguments, **options):
+    signal.signal(signal.SIGVTALRM, stop)
+    signal.setitimer(signal.ITIMER_VIRTUAL, PATIENCE)
+    try:
+        return rl.ruin_probability(*arguments, **options)
+    finally:
+        signal.setitimer(signal.ITIMER_VIRTUAL, 0)
 
 
 def trial(seed):
@@ -24,17 +40,19 @@ def trial(seed):
     when = [{}, {}, {"horizon": int(rng.integers(1, 50))}, {"time": rng.uniform(0.5, 10)}][seed % 4]
     start = time.process_time()
     try:
-        found = rl.ruin_probability(model, u, state=state, **when)
+        found = ask(model, u, state=state, **when)
     except rl.AccuracyError:
         return "none", time.process_time() - start, "gave up"
+    except TimeoutError:
+        return "none", PATIENCE, "stopped"
     seconds = time.process_time() - start
     rough = found.method == "grid" or any(has_many_atoms(move.claim) for move in model.moves())
     others = ["ladder", "pollaczek-khinchine", "seal", *([] if rough else ["panels"])]
     atol = max(found.error.max() / (4 if rough else 20), 1e-7 if "time" in when else 1e-9)
     for method in [*(name for name in others if name != found.method), found.method]:
         try:
-            finer = rl.ruin_probability(model, u, state=state, atol=atol, method=method, **when)
-        except (ValueError, rl.AccuracyError):
+            finer = ask(model, u, state=state, atol=atol, method=method, **when)
+        except (ValueError, rl.AccuracyError, TimeoutError):
             continue
         missed = (np.maximum(finer.lower - found.upper, found.lower - finer.upper) > 0).any()
         held = "held, by the same method" if finer.method == found.method else "held, by another"
