@@ -64,6 +64,8 @@ def show():
     with ProcessPoolExecutor() as pool:
         methods, seconds, outcomes = zip(*pool.map(trial, range(MODELS)), strict=True)
     print(f"\n{MODELS} random models:", dict(Counter(outcomes)))
+    print("Those with a horizon:", dict(Counter(outcomes[2::4])))
+    print("Those with a time:", dict(Counter(outcomes[3::4])))
     print("Methods:", dict(Counter(methods)))
     print("Seconds (median, 95%, most):", np.percentile(seconds, [50, 95, 100]).round(2))
     print("Seeds to look at:", [k for k, o in enumerate(outcomes) if not o.startswith("held")])
