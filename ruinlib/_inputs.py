@@ -59,6 +59,14 @@ def whole(value: Any, name: str, minimum: int = 0) -> int:
     return int(result)
 
 
+def tolerances(atol: Any, rtol: Any) -> tuple[float, float]:
+    """Return an absolute and a relative tolerance, of which one at least is positive."""
+    pair = number(atol, "atol", 0), number(rtol, "rtol", 0)
+    if not any(pair):
+        raise ValueError("atol and rtol are both zero; make one of them positive")
+    return pair
+
+
 def probabilities(value: Any, name: str, size: int) -> Array:
     """Return `size` probabilities that sum to 1."""
     array = numbers(value, name, 0)

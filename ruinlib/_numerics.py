@@ -44,12 +44,17 @@ def snap(ratio: Array) -> Array:
 
 
 def log_mean_exp(exponents: Array, weights: Array) -> float:
-    """Return log Σ w exp(e) for weights that sum to 1, without overflow or cancellation."""
+    """Return log Σ w exp(e) for weights that sum to 1, without overflow or cancellation.
+
+    The exponents may be infinite.
+    """
     exponents, weights = exponents[weights > 0], weights[weights > 0]
     logs = exponents + np.log(weights)
-    result = logs.max() + math.log(np.exp(logs - logs.max()).sum())
+    if not math.isfinite(top := float(logs.max())):
+        return top
+    result = top + math.log(np.exp(logs - top).sum())
     if abs(result) > 0.5:
-        return float(result)
+        return result
     excess = np.where(
         exponents < 1, weights * np.expm1(np.minimum(exponents, 1)), np.exp(logs) - weights
     )

@@ -13,8 +13,8 @@ from scipy import optimize
 
 from ruinlib._inputs import Array
 from ruinlib._numerics import EPS, log_mean_exp
-from ruinlib.chains import by_move, closed_classes, profit, stationary
-from ruinlib.models import Model, Move, money_unit, require_model
+from ruinlib.chains import by_move, closed_classes, least_profit, profit
+from ruinlib.models import Model, Move, mgf_limit, money_unit, require_model
 
 
 def log_mgf(move: Move, r: float) -> float:
@@ -39,8 +39,6 @@ def mgf_matrix(model: Model, r: float) -> Array:
 def log_radius(model: Model, r: float) -> float:
     """Return the logarithm of the spectral radius of K(r)."""
     moves = model.moves()
-    if len(moves) == 1:
-        return log_mgf(moves[0], r)
     logs = log_mgfs(moves, r)
     if len(moves) == model.states == len(closed_classes(model)[0]):
         return float(logs.mean())  # A cycle's radius is the geometric mean of its entries.
@@ -89,7 +87,7 @@ def positive_root(cumulant: Callable[[float], float], limit: float, guess: float
 def _root(
     cumulant: Callable[[float], float], moves: Sequence[Move], gain: float, where: str
 ) -> float:
-    limit = min(move.claim.mgf_limit() for move in moves)
+    limit = mgf_limit(moves)
     if limit == 0:
         raise ValueError(
             f"no adjustment coefficient{where}: heavy-tailed claims have no exponential moment"
@@ -131,8 +129,7 @@ def adjustment_coefficient(model: Model) -> float:
     moves = model.moves()
     if len(moves) == 1:
         return _root(lambda r: log_mgf(moves[0], r), moves, profit(moves, np.ones(1)), "")
-    gain = min(profit(moves, stationary(model, members)) for members in closed_classes(model))
-    return _root(lambda r: log_radius(model, r), moves, gain, "")
+    return _root(lambda r: log_radius(model, r), moves, least_profit(model), "")
 
 
 def adjustment_vector(model: Model) -> Array:
@@ -160,7 +157,6 @@ def _state_root(model: Model, state: int) -> float:
     weights = np.array([move.probability for move in moves])
 
     def cumulant(r: float) -> float:
-        logs = log_mgfs(moves, r)
-        return math.inf if logs.max() == math.inf else log_mean_exp(logs, weights)
+        return log_mean_exp(log_mgfs(moves, r), weights)
 
     return _root(cumulant, moves, profit(moves, np.ones(model.states)), f" in state {state}")

@@ -66,6 +66,11 @@ def profit(moves: Moves, shares: Array) -> float:
     return 0.0 if abs(income - outgo) < TIE * outgo else income - outgo
 
 
+def least_profit(model: Model) -> float:
+    """Return the long-run profit per step in the worst class in which the chain can settle."""
+    return min(profit(model.moves(), stationary(model, c)) for c in closed_classes(model))
+
+
 def safe_capital(model: Model, horizon: int | None = None) -> Array:
     """Return, by state, a surplus from which ruin is impossible; infinity where none was found.
 

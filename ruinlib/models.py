@@ -213,6 +213,11 @@ def money_unit(moves: Iterable[Move]) -> float:
     return sum(p * size for p, size in sizes) / sum(p for p, _ in sizes) or 1.0
 
 
+def mgf_limit(moves: Iterable[Move]) -> float:
+    """Return the r beyond which one of the claims' mgfs is infinite: 0 for a heavy tail."""
+    return min(move.claim.mgf_limit() for move in moves)
+
+
 def require_model(model: Any) -> None:
     """Raise an error unless `model` is one."""
     if not isinstance(model, Model):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinlib import solvers
-from ruinlib._inputs import Array, is_sequence, items, number, whole
+from ruinlib._inputs import Array, is_sequence, items, number, tolerances, whole
 from ruinlib.estimate import Estimate
 from ruinlib.models import Model, require_model
 from ruinlib.questions import pose, shaped
@@ -50,9 +50,8 @@ class RiskOperator:
             raise ValueError(
                 "the laws are a function of k, so there is no one operator; give lists"
             )
-        self.model, self.atol, self.rtol = model, number(atol, "atol", 0), number(rtol, "rtol", 0)
-        if not (self.atol or self.rtol):
-            raise ValueError("atol and rtol are both zero; make one of them positive")
+        self.model = model
+        self.atol, self.rtol = tolerances(atol, rtol)
 
     def __call__(self, rho: Any) -> "Iterate":
         """Return Lρ."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinlib import solvers
-from ruinlib._inputs import Array, number, numbers, whole
+from ruinlib._inputs import Array, number, numbers, tolerances, whole
 from ruinlib._numerics import TIE
 from ruinlib.chains import closed_classes, destinies, escapes, safe_capital
 from ruinlib.estimate import AccuracyError, Estimate, Kind
@@ -70,9 +70,7 @@ def ruin_probability(
     'proven'
     """
     problem, surplus = pose(model, u, state, horizon, time)
-    atol, rtol = number(atol, "atol", 0), number(rtol, "rtol", 0)
-    if not (atol or rtol):
-        raise ValueError("atol and rtol are both zero; make one of them positive")
+    atol, rtol = tolerances(atol, rtol)
     if method != "auto" and method not in solvers.METHODS:
         raise ValueError(f"method must be 'auto' or one of {list(solvers.METHODS)}, not {method!r}")
     problem = replace(

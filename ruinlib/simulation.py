@@ -16,9 +16,9 @@ from scipy import special
 from ruinlib._inputs import Array, numbers, whole
 from ruinlib._numerics import TIE
 from ruinlib.adjustment import adjustment_coefficient, log_mgf, mgf_matrix, perron_vector
-from ruinlib.chains import closed_classes, profit, stationary
+from ruinlib.chains import closed_classes, least_profit
 from ruinlib.estimate import Estimate
-from ruinlib.models import Model, money_unit
+from ruinlib.models import Model, mgf_limit, money_unit
 from ruinlib.questions import pose, shaped
 from ruinlib.solvers import horizons
 from ruinlib.solvers.far_end import NO_BOUND, ruin_bound
@@ -160,7 +160,7 @@ def _design(problem: Problem, chance: float, tilt: bool) -> tuple[Experiment, fl
     if problem.ultimate and not tilted and safe == math.inf:
         raise ValueError(f"give a horizon or a time: paths cannot be stopped, because {NO_BOUND}")
     if problem.ultimate and not model.has_interest:
-        gain = min(profit(model.moves(), stationary(model, c)) for c in closed_classes(model))
+        gain = least_profit(model)
         if 0 < gain * steps / 10 < (problem.u[-1] + 1 / tilted[1][0] if tilted else safe):
             raise ValueError("paths would run for over 100,000 steps; give a horizon or a time")
     model, weights = tilted or (model, None)
@@ -194,7 +194,7 @@ def _tilted(problem: Problem) -> tuple[Model, tuple[float, Array]] | None:
     try:
         r = adjustment_coefficient(model)
         # Tilting gains only as exp(-ru) does, and close to the pole its weights are wild.
-        wild = r > 0.99 * min(move.claim.mgf_limit() for move in model.moves())
+        wild = r > 0.99 * mgf_limit(model.moves())
         if (wild or not problem.ultimate) and r * problem.u[-1] < math.log(1e4):
             return None
         vector = perron_vector(mgf_matrix(model, r))

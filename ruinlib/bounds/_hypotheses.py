@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ruinlib._inputs import Array, numbers
 from ruinlib.adjustment import positive_root
-from ruinlib.bounds._moves import leaving, log_row_sums, mgf_limit
+from ruinlib.bounds._moves import leaving, log_row_sums
 from ruinlib.chains import profit
-from ruinlib.models import Model, Move, Moves, money_unit, require_model
+from ruinlib.models import Model, Move, Moves, mgf_limit, money_unit, require_model
 
 
 class HypothesisError(ValueError):

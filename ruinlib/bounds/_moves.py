@@ -1,8 +1,5 @@
 """What several bounds ask of a model's moves. The loss of a move is Z = X - cT."""
 
-import math
-from collections.abc import Iterable
-
 import numpy as np
 
 from ruinlib._inputs import Array
@@ -39,23 +36,13 @@ def worst_loss(move: Move, growth: float = 1.0) -> float:
     return move.claim.support()[1] - move.premium * move.wait.support()[0] * growth
 
 
-def mgf_limit(moves: Iterable[Move]) -> float:
-    """Return the r beyond which E exp(rZ) is infinite for one of the moves."""
-    return min(move.claim.mgf_limit() for move in moves)
-
-
-def log_mean(logs: Array, weights: Array) -> float:
-    """Return log Σ w exp(log), where the logarithms may be infinite."""
-    return log_mean_exp(logs, weights) if math.isfinite(top := float(logs.max())) else top
-
-
 def log_row_sums(model: Model, r: float) -> Array:
     """Return log M^i(r) = log E_i exp(rZ) for each state i."""
     moves = model.moves()
     logs = log_mgfs(moves, r)
     sources, weights = np.array([(move.source, move.probability) for move in moves]).T
     rows = (sources == state for state in range(model.states))
-    return np.array([log_mean(logs[row], weights[row]) for row in rows])
+    return np.array([log_mean_exp(logs[row], weights[row]) for row in rows])
 
 
 def log_discount(interest: Law, x: float) -> float:

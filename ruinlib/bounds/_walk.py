@@ -17,9 +17,9 @@ import numpy as np
 from ruinlib._inputs import Array, whole
 from ruinlib.adjustment import log_mgfs
 from ruinlib.bounds._hypotheses import light_tails, no_interest, require
-from ruinlib.bounds._moves import components, leaving, mgf_limit, worst_loss
+from ruinlib.bounds._moves import components, leaving, worst_loss
 from ruinlib.chains import profit
-from ruinlib.models import Model, Move, money_unit
+from ruinlib.models import Model, Move, mgf_limit, money_unit
 
 #: The law of one step: moves whose claim and wait are not mixtures, with their probabilities.
 Step = dict[Move, float]

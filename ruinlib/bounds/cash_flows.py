@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ruinlib._numerics import log_mean_exp
 from ruinlib.adjustment import adjustment_vector
 from ruinlib.bounds._exponents import each
 from ruinlib.bounds._hypotheses import (
@@ -28,7 +29,7 @@ from ruinlib.bounds._hypotheses import (
     root_exists,
     surplus,
 )
-from ruinlib.bounds._moves import leaving, log_discount, log_mean, worst_loss
+from ruinlib.bounds._moves import leaving, log_discount, worst_loss
 from ruinlib.bounds.result import Bound
 from ruinlib.laws import Law
 from ruinlib.models import Model, Moves
@@ -138,7 +139,7 @@ def _log_next(moves: Moves, r: float, u: float) -> float:
     incomes = {move.income for move in moves}
     funds = {x: log_discount(moves[0].interest, r * (u + x)) for x in incomes}
     logs = np.array([move.claim.log_mgf(r) + funds[move.income] for move in moves])
-    return log_mean(logs, np.array([move.probability for move in moves]))
+    return log_mean_exp(logs, np.array([move.probability for move in moves]))
 
 
 def _root(moves: Moves) -> float:

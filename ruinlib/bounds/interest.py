@@ -1,4 +1,4 @@
-"""Upper bounds that gain from interest (Diasparra and Romera 2009, 2009).
+"""Upper bounds that gain from interest (Diasparra and Romera 2009).
 
 The claims X and the waits T are i.i.d., and the interest I >= 0 follows a chain. With R0 the
 adjustment coefficient without interest, and E_i the expectation from state i:
@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import TIE
+from ruinlib._numerics import TIE, log_mean_exp
 from ruinlib.adjustment import adjustment_coefficient, log_mgf, positive_root
 from ruinlib.bounds._exponents import each
 from ruinlib.bounds._hypotheses import (
@@ -29,7 +29,7 @@ from ruinlib.bounds._hypotheses import (
     root_exists,
     surplus,
 )
-from ruinlib.bounds._moves import leaving, log_discount, log_mean
+from ruinlib.bounds._moves import leaving, log_discount
 from ruinlib.bounds._residual import is_nwuc, least_overshoot
 from ruinlib.bounds.result import Bound
 from ruinlib.laws import Law
@@ -174,7 +174,7 @@ def _discounted_root(step: Move, chances: dict[Law, float], guess: float) -> flo
     def cumulant(r: float) -> float:
         growth, weights = _growth(chances, lowest * min(1 - r / limit, 8 * guess / r))
         logs = each(lambda factor: log_mgf(step, r / factor), growth)
-        return log_mean(logs, weights)
+        return log_mean_exp(logs, weights)
 
     return positive_root(cumulant, limit, guess * lowest)
 

@@ -30,11 +30,11 @@ from ruinlib.bounds._hypotheses import (
     root_exists,
     surplus,
 )
-from ruinlib.bounds._moves import leaving, log_row_sums, mgf_limit
+from ruinlib.bounds._moves import leaving, log_row_sums
 from ruinlib.bounds._step_ratio import extreme_ratio
 from ruinlib.bounds.result import Bound
 from ruinlib.chains import by_move
-from ruinlib.models import Model, money_unit
+from ruinlib.models import Model, mgf_limit, money_unit
 
 
 def lundberg(model: Model, u: ArrayLike, *, state: Any = None) -> Bound:

@@ -1,6 +1,5 @@
 """Finite mixtures: the one way in which atoms and densities combine."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -69,7 +68,7 @@ class Mixture(Law):
 
     def log_mgf(self, r: float) -> float:
         logs = [part.log_mgf(r) for _, part in self._components]
-        return math.inf if math.inf in logs else log_mean_exp(np.array(logs), self._weights)
+        return log_mean_exp(np.array(logs), self._weights)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         choice = np.searchsorted(np.cumsum(self._weights)[:-1], rng.random(size))

@@ -10,7 +10,7 @@ from ruinlib._inputs import Array
 from ruinlib.adjustment import log_mgfs, positive_root
 from ruinlib.chains import by_move, closed_classes, profit, safe_capital, stationary
 from ruinlib.laws import Law
-from ruinlib.models import Model, money_unit
+from ruinlib.models import Model, mgf_limit, money_unit
 from ruinlib.solvers.problem import Problem
 
 Bound = Callable[[Array], Array]
@@ -84,7 +84,7 @@ def _lundberg(model: Model) -> Bound | None:
     def cumulant(r: float) -> float:
         return math.log(max(np.linalg.eigvals(matrix(r)).real.max(), 1e-300))
 
-    limit = min(*(move.claim.mgf_limit() for move in moves), 20 / unit)
+    limit = min(mgf_limit(moves), 20 / unit)
     if limit == 0:
         return None
     try:

@@ -18,6 +18,7 @@ from ruinlib._inputs import Array
 from ruinlib._numerics import EPS, TIE, snap
 from ruinlib.estimate import Estimate
 from ruinlib.laws.base import is_atomic
+from ruinlib.models import mgf_limit
 from ruinlib.solvers.convolution import Grid
 from ruinlib.solvers.far_end import PROBED_STEPS, end_effect, flux_weights
 from ruinlib.solvers.inversion import invert
@@ -216,7 +217,7 @@ def _read(
 def _flux_factor(problem: Problem, grid: Grid, functions: Array) -> tuple[float, float]:
     """Return the factor that corrects survival for the grid's end, unless it would drown ψ; and
     by how much it magnifies an error in the functions."""
-    heavy = any(move.claim.mgf_limit() == 0 for move in problem.model.moves())
+    heavy = mgf_limit(problem.model.moves()) == 0
     if not ((heavy or problem.atol > 1e-11) and (flux := flux_weights(problem))):
         return 1.0, 0.0
     gain, weights = flux

@@ -23,7 +23,7 @@ from ruinlib.chains import closed_classes, mixing_time, profit, stationary
 from ruinlib.estimate import Estimate
 from ruinlib.laws import Law
 from ruinlib.laws.phase_type import Gamma
-from ruinlib.models import Model
+from ruinlib.models import Model, mgf_limit
 from ruinlib.solvers.pollaczek import poisson_rate
 from ruinlib.solvers.problem import Problem
 
@@ -154,7 +154,7 @@ def _deflation(
         decay = adjustment_coefficient(model)
     except ValueError:
         decay = np.inf
-    if len(members) < model.states or decay > 0.9 * min(m.claim.mgf_limit() for m in model.moves()):
+    if len(members) < model.states or decay > 0.9 * mgf_limit(model.moves()):
         return (lambda ladder: ladder), 0.0, 0.0
     by_state = perron_vector(mgf_matrix(model, decay))
     by_phase = np.linalg.solve(-within - decay * np.eye(len(within)), exits @ by_state)

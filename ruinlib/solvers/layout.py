@@ -8,7 +8,7 @@ import numpy as np
 from ruinlib._inputs import Array
 from ruinlib.laws import Law
 from ruinlib.laws.base import has_many_atoms, is_atomic
-from ruinlib.models import Move
+from ruinlib.models import Move, mgf_limit
 from ruinlib.solvers.convolution import FEW_RATES, Grid
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import Rounding, common_step
@@ -89,7 +89,7 @@ class Layout:
         tilted = psi * grid.weights[: len(psi)]
         last = np.flatnonzero(tilted >= 1e-11 * tilted.max())[-1]
         slope = math.log(psi[0] / psi[last]) / (last * grid.step) if last and psi[last] else 0.0
-        return max(0.0, min(slope, *(move.claim.mgf_limit() for move in self.moves)))
+        return max(0.0, min(slope, mgf_limit(self.moves)))
 
 
 def _lattice(moves: list[Move], unit: float) -> tuple[float | None, bool]:

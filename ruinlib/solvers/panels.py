@@ -14,6 +14,7 @@ import numpy as np
 from ruinlib._inputs import Array
 from ruinlib._numerics import EPS, gauss
 from ruinlib.estimate import Estimate
+from ruinlib.models import mgf_limit
 from ruinlib.solvers import galerkin, mesh
 from ruinlib.solvers.blocks import MOST_ENTRIES
 from ruinlib.solvers.far_end import PROBED_STEPS, end_effect, flux_weights
@@ -191,7 +192,7 @@ class _Level:
 
     def _normalised(self, space: Panels, values: Array) -> Array:
         """With a heavy tail, which no range exhausts, fix the far end by the flux identity."""
-        heavy = any(move.claim.mgf_limit() == 0 for move in self.steps[0].moves)
+        heavy = mgf_limit(self.steps[0].moves) == 0
         if not (heavy and (flux := flux_weights(self.problem))):
             return values
         gain, weights = flux
