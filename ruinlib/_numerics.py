@@ -1,6 +1,7 @@
 """Small numerical tools that the laws and the solvers share."""
 
 import math
+from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
@@ -77,6 +78,29 @@ def snap(ratio: Array) -> Array:
     """Move numbers that are whole, up to rounding, onto the whole number."""
     nearest = np.rint(ratio)
     return np.where(abs(ratio - nearest) <= TIE * np.maximum(abs(nearest), 1), nearest, ratio)
+
+
+def common_divisor(amounts: Array, finest: float, sizes: Array | None = None) -> float | None:
+    """Return the largest number of which all amounts are multiples, unless it is below `finest`.
+
+    If the amounts are differences, give the `sizes` of what was subtracted: they set the rounding.
+    """
+    slack = TIE * (amounts if sizes is None else sizes)
+    amounts, slack = amounts[amounts > slack], slack[amounts > slack]
+    if not len(amounts):
+        return None
+    # Ratios to the least amount are the simplest fractions, but a small difference has few digits.
+    anchor, parts = float(amounts.min() if sizes is None else amounts.max()), 1
+    while (divisor := anchor / parts) >= finest:
+        stray = abs(amounts - divisor * np.rint(amounts / divisor)) > slack
+        if not stray.any():
+            return float(amounts.max() / np.rint(amounts.max() / divisor))
+        ratio = Fraction(amounts[stray].min() / divisor)
+        more = ratio.limit_denominator(int(divisor / finest) + 1).denominator
+        if more == 1:
+            break
+        parts *= more
+    return None
 
 
 def log_mean_exp(exponents: Array, weights: Array) -> float:

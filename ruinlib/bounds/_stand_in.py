@@ -11,8 +11,6 @@ from typing import Any, TypeVar, cast
 
 from ruinlib.bounds._hypotheses import require
 from ruinlib.bounds._moves import income_law
-from ruinlib.laws import Law
-from ruinlib.laws.continuous import Continuous
 from ruinlib.laws.pieces import shifted
 from ruinlib.models import Model, Move, require_model
 from ruinlib.models.reductions import by_claims, has_refunds
@@ -49,16 +47,12 @@ def _without_refunds(model: Model) -> Model:
         not model.has_interest or (model.timing == "end" and not model.force_of_interest),
         "claims that are never negative, when the premium earns interest",
     )
-    most = -min(map(_lowest, {move.claim for move in model.moves()}))
-    raised = cache(lambda law: shifted(law, max(most, 0.0)))
+    claims = {move.claim for move in model.moves()}
+    # A shift leaves out a density's negligible left tail, but keeps every atom.
+    least = min(claim.atoms().values.min(initial=claim.lowest()) for claim in claims)
+    raised = cache(lambda law: shifted(law, max(-float(least), 0.0)))
 
     def paid_up(move: Move) -> Move:
         return move._replace(claim=raised(move.claim), wait=raised(income_law(move)), premium=1.0)
 
     return model.with_moves(tuple(map(paid_up, model.moves())))
-
-
-def _lowest(claim: Law) -> float:
-    """Return the least value of a claim, leaving out a left tail of negligible mass."""
-    parts = (part for _, part in claim.parts())
-    return min(p.lowest() if isinstance(p, Continuous) else p.support()[0] for p in parts)

@@ -85,6 +85,10 @@ class LawInternals(ABC):
     def magnitude(self) -> float:
         """Return a typical size, which is finite even if the mean is not."""
 
+    @abstractmethod
+    def lowest(self) -> float:
+        """Return the least value, leaving out a left tail of negligible mass."""
+
     def atoms(self) -> Atoms:
         """Return the atoms."""
         return Atoms(np.empty(0), np.empty(0))
@@ -97,6 +101,13 @@ class LawInternals(ABC):
         """Return the narrowest density's width from lower quartile to median, or 0."""
         spreads = [part.spread() for _, part in self.parts() if part is not self]
         return min(filter(None, spreads), default=0.0)
+
+    def tail_error(self, tail: ArrayLike) -> Array:
+        """Estimate the error of P(X > x) where that has about this size.
+
+        It is 0 for a law that is known to rounding. A sum of claims is not, nor what is made of it.
+        """
+        return np.zeros(np.shape(tail))
 
     def rule(self, breaks: ArrayLike = ()) -> Rule:
         """Return one rule for the whole law, for functions that are smooth between the `breaks`."""

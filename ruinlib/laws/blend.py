@@ -42,6 +42,12 @@ class Blend(Law):
         lows, highs = zip(*(part.support() for _, part in self._components), strict=True)
         return min(lows), max(highs)
 
+    def lowest(self) -> float:
+        return min(part.lowest() for _, part in self._components)
+
+    def tail_error(self, tail: ArrayLike) -> Array:
+        return np.max([part.tail_error(tail) for _, part in self._components], axis=0)
+
     def sf(self, x: ArrayLike) -> Array:
         return np.sum([weight * part.sf(x) for weight, part in self._components], axis=0)
 

@@ -141,7 +141,6 @@ class Continuous(Law):
         return float(np.interp(-0.5, -self.table.tails, self.table.edges))
 
     def lowest(self) -> float:
-        """Return the least value, leaving out a left tail of negligible mass."""
         below = np.cumsum(2 * abs(self.table.series[:, 0]))
         return float(self.table.edges[np.searchsorted(below, NEGLIGIBLE_MASS)])
 
@@ -195,7 +194,16 @@ class FromSciPy(Continuous):
         return self._label
 
 
-class Scaled(Continuous):
+class Derived(Continuous):
+    """A density that is made from another, its base, and so is known no better."""
+
+    _base: Continuous
+
+    def tail_error(self, tail: ArrayLike) -> Array:
+        return self._base.tail_error(tail)
+
+
+class Scaled(Derived):
     """The law of factor * X."""
 
     def __init__(self, base: Continuous, factor: float) -> None:
@@ -222,7 +230,7 @@ class Scaled(Continuous):
         return f"{self._factor:g} × {self._base!r}"
 
 
-class Shifted(Continuous):
+class Shifted(Derived):
     """The law of X + offset, without the negligible left tail of X."""
 
     def __init__(self, base: Continuous, offset: float) -> None:
@@ -251,7 +259,7 @@ class Shifted(Continuous):
         return f"{self._base!r} {self._offset:+g}"
 
 
-class Reweighted(Continuous):
+class Reweighted(Derived):
     """The law whose density is proportional to exp(rx) f(x) below a limit, and 0 above it."""
 
     def __init__(self, base: Continuous, limit: float, r: float) -> None:

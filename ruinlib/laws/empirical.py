@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ruinlib._inputs import Array, numbers
 from ruinlib._numerics import log_mean_exp, ranges
-from ruinlib.laws.base import Atoms, Law, PhaseForm, Rule, Rules
+from ruinlib.laws.base import NEGLIGIBLE_MASS, Atoms, Law, PhaseForm, Rule, Rules
 
 #: Longer lists get no key, and so equal only themselves: comparing them would cost too much.
 LONGEST_KEY = 256
@@ -74,6 +74,9 @@ class Empirical(Law):
 
     def support(self) -> tuple[float, float]:
         return float(self._values[0]), float(self._values[-1])
+
+    def lowest(self) -> float:
+        return float(self._values[np.searchsorted(np.cumsum(self._masses), NEGLIGIBLE_MASS)])
 
     def sf(self, x: ArrayLike) -> Array:
         return self._tails[np.searchsorted(self._values, np.asarray(x, float), "right")]

@@ -7,13 +7,11 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
 from ruinlib._inputs import Array
 from ruinlib._numerics import TINY
-from ruinlib.laws.base import Law
+from ruinlib.laws.base import Atoms, Law
 from ruinlib.laws.blend import Blend
-from ruinlib.laws.continuous import Continuous
+from ruinlib.laws.continuous import Continuous, Derived
 from ruinlib.laws.empirical import Empirical
 from ruinlib.laws.table import Table
 
@@ -54,24 +52,28 @@ def between(law: Law, low: float, high: float) -> Share | None:
 
 def shifted(law: Law, offset: float) -> Law:
     """Return the law of X + offset."""
-    return _mapped(law, lambda x: x + offset, lambda density: density.shifted(offset))
+    return mapped(
+        law,
+        lambda atoms: Atoms(atoms.values + offset, atoms.masses),
+        lambda density: density.shifted(offset),
+    )
 
 
 def mirrored(law: Law) -> Law:
     """Return the law of -X, for an X that is bounded above."""
-    return _mapped(law, np.negative, _Mirrored)
+    return mapped(law, lambda atoms: Atoms(-atoms.values, atoms.masses), _Mirrored)
 
 
-def _mapped(
-    law: Law, of_values: Callable[[Array], Array], of_density: Callable[[Continuous], Law]
+def mapped(
+    law: Law, of_atoms: Callable[[Atoms], Atoms], of_density: Callable[[Continuous], Law]
 ) -> Law:
+    """Return the law that has the same weights, and whose parts are changed by these functions."""
     shares = []
     for weight, part in law.parts():
         if isinstance(part, Continuous):
             shares.append(Share(weight, of_density(part)))
         else:
-            values, masses = part.atoms()
-            shares.append(Share(weight, Empirical(of_values(values), masses)))
+            shares.append(Share(weight, Empirical(*of_atoms(part.atoms()))))
     return mixed(shares).law
 
 
@@ -98,7 +100,7 @@ class _Named(Blend):
         return self._label
 
 
-class _Between(Continuous):
+class _Between(Derived):
     """The law of X, given that low < X <= high, which has the probability `mass`."""
 
     def __init__(self, base: Continuous, low: float, high: float, mass: float) -> None:
@@ -126,7 +128,7 @@ class _Between(Continuous):
         return f"{self._base!r}{above}{below}"
 
 
-class _Mirrored(Continuous):
+class _Mirrored(Derived):
     """The law of -X."""
 
     def __init__(self, base: Continuous) -> None:

@@ -5,7 +5,6 @@ Wherever a law is taken, give a number, a SciPy distribution, or a `PhaseType`, 
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import product
@@ -18,20 +17,25 @@ from ruinlib._inputs import (
     is_sequence,
     items,
     number,
-    numbers,
     positive,
     stochastic_matrix,
     switching_rates,
 )
 from ruinlib.budgets import LONGEST_CYCLE
 from ruinlib.laws import Empirical, Law, as_law
-from ruinlib.laws.base import NEGLIGIBLE_MASS
 from ruinlib.laws.phase_type import Gamma
-from ruinlib.laws.pieces import between
+from ruinlib.models.arguments import (
+    as_interest,
+    as_schedule,
+    as_timing,
+    as_wait,
+    by_move,
+    by_state,
+    moves_at,
+    one_or_by_state,
+)
 from ruinlib.models.model import Model
 from ruinlib.models.moves import ONE, ZERO, Move, Moves
-
-Schedule = Callable[[int], Any]
 
 
 def cramer_lundberg(
@@ -91,7 +95,7 @@ def sparre_andersen(
     >>> round(model.moves()[0].premium, 12)
     1.8
     """
-    return _renewal("sparre_andersen", claims, _wait(waits, "waits"), premium, loading)
+    return _renewal("sparre_andersen", claims, as_wait(waits, "waits"), premium, loading)
 
 
 def discrete_time(
@@ -122,8 +126,8 @@ def discrete_time(
     0.66667
     """
     (move,) = _renewal("discrete_time", claims, ONE, premium, loading).moves()
-    move = move._replace(interest=_interest(interest, "interest"))
-    return Model("discrete_time", (move,), timing=_timing(timing))
+    move = move._replace(interest=as_interest(interest, "interest"))
+    return Model("discrete_time", (move,), timing=as_timing(timing))
 
 
 def regime_switching(
@@ -181,8 +185,8 @@ def markov_modulated(
     """
     events = switching_rates(generator, "generator")
     size = len(events)
-    np.fill_diagonal(events, _one_or_by_state(rates, "rates", size))
-    incomes = _one_or_by_state(premium, "premium", size)
+    np.fill_diagonal(events, one_or_by_state(rates, "rates", size))
+    incomes = one_or_by_state(premium, "premium", size)
     laws = [as_law(law, "claims") for law in (items(claims) if is_sequence(claims) else [claims])]
     if is_sequence(claims) and len(laws) != size:
         raise ValueError(f"claims must be one law or a list of {size}, not of {len(laws)}")
@@ -215,7 +219,7 @@ def markov_interest(
     True
     """
     matrix = stochastic_matrix(transition, "transition")
-    laws = [_interest(rate, "rates") for rate in _by_state(rates, "rates", len(matrix), -math.inf)]
+    laws = [as_interest(rate, "rates") for rate in by_state(rates, "rates", len(matrix), -math.inf)]
     moves = _switching(matrix, claims, waits, premium)
     moves = tuple(move._replace(interest=laws[move.target]) for move in moves)
     return Model("markov_interest", moves, (len(matrix),))
@@ -260,15 +264,15 @@ def markov_cash_flows(
     """
     first = stochastic_matrix(premium_transition, "premium_transition")
     second = stochastic_matrix(claim_transition, "claim_transition")
-    incomes = _by_state(premiums, "premiums", len(first), 0)
-    losses = [Empirical([amount]) for amount in _by_state(claims, "claims", len(second), 0)]
-    rate, both = _interest(interest, "interest"), np.kron(first, second)
+    incomes = by_state(premiums, "premiums", len(first), 0)
+    losses = [Empirical([amount]) for amount in by_state(claims, "claims", len(second), 0)]
+    rate, both = as_interest(interest, "interest"), np.kron(first, second)
     entered = list(product(incomes, losses))
     moves = tuple(
         Move(i, j, float(both[i, j]), entered[j][1], ONE, entered[j][0], rate)
         for i, j in np.argwhere(both).tolist()
     )
-    return Model("markov_cash_flows", moves, (len(first), len(second)), _timing(timing))
+    return Model("markov_cash_flows", moves, (len(first), len(second)), as_timing(timing))
 
 
 def inhomogeneous(*, claims: Any, waits: Any = 1, premium: Any) -> Model:
@@ -284,17 +288,19 @@ def inhomogeneous(*, claims: Any, waits: Any = 1, premium: Any) -> Model:
     >>> rl.ruin_probability(model, [0, 1]).value.round(6)
     array([1., 0.])
     """
-    claim, claim_period = _schedule(claims, "claims", as_law)
-    wait, wait_period = _schedule(waits, "waits", _wait)
-    rate, rate_period = _schedule(premium, "premium", partial(number, minimum=0))
-    period = math.lcm(claim_period, wait_period, rate_period)
+    claim = as_schedule(claims, "claims", as_law)
+    wait = as_schedule(waits, "waits", as_wait)
+    rate = as_schedule(premium, "premium", partial(number, minimum=0))
+    period = math.lcm(claim.period, wait.period, rate.period)
     if period > LONGEST_CYCLE:
         raise ValueError(f"the lists repeat after {period:,} steps; the limit is {LONGEST_CYCLE:,}")
     if period:
         steps = range(1, period + 1)
-        moves = tuple(Move(k - 1, k % period, 1.0, claim(k), wait(k), rate(k)) for k in steps)
+        moves = tuple(
+            Move(k - 1, k % period, 1.0, claim.at(k), wait.at(k), rate.at(k)) for k in steps
+        )
         return Model("inhomogeneous", moves, (period,), start=0)
-    model = Model("inhomogeneous", partial(_moves_at, claim, wait, rate))
+    model = Model("inhomogeneous", partial(moves_at, claim, wait, rate))
     model.moves()
     return model
 
@@ -314,95 +320,9 @@ def _renewal(name: str, claims: Any, wait: Law, premium: Any, loading: Any) -> M
 
 def _switching(matrix: Any, claims: Any, waits: Any, premium: Any) -> Moves:
     size = len(matrix)
-    claim, wait = _by_move(claims, "claims", size, as_law), _by_move(waits, "waits", size, _wait)
-    rate = _one_or_by_state(premium, "premium", size)
+    claim, wait = by_move(claims, "claims", size, as_law), by_move(waits, "waits", size, as_wait)
+    rate = one_or_by_state(premium, "premium", size)
     return tuple(
         Move(i, j, float(matrix[i, j]), claim[i][j], wait[i][j], rate[i])
         for i, j in np.argwhere(matrix).tolist()
     )
-
-
-def _one_or_by_state(values: Any, name: str, size: int) -> list[float]:
-    return _by_state(values if is_sequence(values) else [values] * size, name, size, 0)
-
-
-def _by_state(values: Any, name: str, size: int, minimum: float) -> list[float]:
-    array = numbers(values, name, minimum)
-    if array.shape != (size,):
-        raise ValueError(
-            f"{name} needs one number for each of {size} states, not shape {array.shape}"
-        )
-    return array.tolist()
-
-
-def _by_move(
-    value: Any, name: str, size: int, convert: Callable[[Any, str], Law]
-) -> list[list[Law]]:
-    if not is_sequence(value):
-        return [[convert(value, name)] * size] * size
-    entries = items(value)
-    nested = [is_sequence(entry) and len(entry) == size for entry in entries]
-    if len(entries) != size or any(map(is_sequence, entries)) != all(nested):
-        raise ValueError(f"{name} must be one law, a list of {size}, or a {size} × {size} table")
-    if not any(nested):
-        return [[convert(entry, name) for entry in entries]] * size
-    rows = [items(row) for row in entries]
-    distinct = {id(entry): entry for row in rows for entry in row}
-    laws = {key: convert(entry, name) for key, entry in distinct.items()}
-    return [[laws[id(entry)] for entry in row] for row in rows]
-
-
-def _schedule(value: Any, name: str, convert: Callable[[Any, str], Any]) -> tuple[Schedule, int]:
-    """Return the value at each step k, and its period, which is 0 for a function."""
-    if callable(value) and not hasattr(value, "cdf"):
-        return partial(_called_at, value, name, convert), 0
-    cycle = [convert(entry, name) for entry in (items(value) if is_sequence(value) else [value])]
-    if not cycle:
-        raise ValueError(f"{name} is an empty list")
-    return partial(_cycled_at, cycle), len(cycle)
-
-
-# These three are not closures, so that a model can be pickled.
-
-
-def _called_at(function: Schedule, name: str, convert: Callable[[Any, str], Any], k: int) -> Any:
-    return convert(function(k), f"{name} at step {k}")
-
-
-def _cycled_at(cycle: list[Any], k: int) -> Any:
-    return cycle[(k - 1) % len(cycle)]
-
-
-def _moves_at(claim: Schedule, wait: Schedule, premium: Schedule, k: int) -> Moves:
-    return (Move(0, 0, 1.0, _amount(claim(k), f"claims at step {k}"), wait(k), premium(k)),)
-
-
-def _amount(value: Any, name: str) -> Law:
-    law = as_law(value, name)
-    if law.support()[0] < 0:
-        raise ValueError(f"{name} must not be negative, but can be {law.support()[0]:g}")
-    return law
-
-
-def _wait(value: Any, name: str) -> Law:
-    law = _amount(value, name)
-    if law.support()[1] == 0:
-        raise ValueError(f"{name} must not always be zero: time has to pass between claims")
-    return law
-
-
-def _interest(value: Any, name: str) -> Law:
-    law = as_law(value, name)
-    if law.support()[0] == -math.inf:  # A normal rate will do, if it keeps far enough from -1.
-        lost, kept = between(law, -math.inf, -1), between(law, -1, math.inf)
-        if kept and (not lost or lost.mass < NEGLIGIBLE_MASS):
-            law = kept.law
-    if law.support()[0] < -1 or (law.atoms().values <= -1).any():
-        raise ValueError(f"{name} must lie above -1, but can be {law.support()[0]:g}")
-    return law
-
-
-def _timing(timing: Any) -> Literal["start", "end"]:
-    if timing not in ("start", "end"):
-        raise ValueError(f'timing must be "start" or "end", not {timing!r}')
-    return timing

@@ -33,6 +33,13 @@ class Reduction(NamedTuple):
     timekeeper: Model | None = None
 
 
+class _Restated(NamedTuple):
+    """Moves, of which `stride` in a row stand for one of those that they were made from."""
+
+    moves: Moves
+    stride: int
+
+
 def has_refunds(model: Model) -> bool:
     """Tell whether a claim can be negative. With a function of k, none may be."""
     return model.homogeneous and any(move.claim.support()[0] < 0 for move in model.moves())
@@ -70,11 +77,14 @@ def _reduced(model: Model, discount: float) -> Reduction:
     if model.volatility:
         moves, stride = _falling_and_rising(moves[0], model.volatility), 2
     if model.force_of_interest:
-        moves = tuple(_compounding(move, model.force_of_interest) for move in moves)
+        force = model.force_of_interest
+        moves = tuple(
+            move._replace(interest=Compounding(force, 1 / move.wait.mean(), move.premium))
+            for move in moves
+        )
     if any(move.claim.support()[0] < 0 for move in moves):
-        signed, moves = moves, _with_refunds(moves, model.timing)
-        if len(moves) > len(signed):
-            stride *= 2
+        moves, steps_per_claim = _with_refunds(moves, model.timing)
+        stride *= steps_per_claim
     states = _count_states(moves)
     shape = model.shape if states == model.states else (states,)
     plain = Model(model.name, moves, shape, model.timing)
@@ -97,30 +107,28 @@ def _falling_and_rising(move: Move, volatility: float) -> Moves:
     return falling, Move(1, 0, move.probability, move.claim, fall.rise, 1.0)
 
 
-def _compounding(move: Move, force: float) -> Move:
-    return move._replace(interest=Compounding(force, 1 / move.wait.mean(), move.premium))
-
-
-def _with_refunds(moves: Moves, timing: str) -> Moves:
+def _with_refunds(moves: Moves, timing: str) -> _Restated:
     """Give each claim a step of its own, in which it is paid or, if it is negative, collected.
 
     Refunds that are negligible are left out, and if all are, so are the new steps.
     """
     endings = cache(_endings)
     if all(len(endings(move.claim)) == 1 and not endings(move.claim)[0].premium for move in moves):
-        return tuple(move._replace(claim=endings(move.claim)[0].claim) for move in moves)
+        paid = tuple(move._replace(claim=endings(move.claim)[0].claim) for move in moves)
+        return _Restated(paid, stride=1)
     first_new, waits = _count_states(moves), []
     places: dict[Move, int] = {}
-    for move in (_netted(move, timing) for move in moves):
+    for move in (_set_off(move, timing) for move in moves):
         for ending in endings(move.claim):
             certain = ending._replace(target=move.target, probability=1.0)
             place = places.setdefault(certain, first_new + len(places))
             chance = move.probability * ending.probability
             waits.append(move._replace(target=place, probability=chance, claim=ZERO))
-    return (*waits, *(ending._replace(source=place) for ending, place in places.items()))
+    settlements = [ending._replace(source=place) for ending, place in places.items()]
+    return _Restated((*waits, *settlements), stride=2)
 
 
-def _netted(move: Move, timing: str) -> Move:
+def _set_off(move: Move, timing: str) -> Move:
     """Set a fixed premium off against a density, so that a narrow one lies around zero.
 
     Atoms are left alone, since rounding could turn a tie into a claim.

@@ -7,7 +7,6 @@ import numpy as np
 from ruinlib._inputs import Array
 from ruinlib.estimate import AccuracyError, Estimate
 from ruinlib.laws.base import has_many_atoms, is_atomic
-from ruinlib.laws.compound import tail_error
 from ruinlib.solvers.problem import LEAST_SHARE_OF_TOLERANCE, Answer, Problem
 
 #: An error above this share of the value may be too small by this factor.
@@ -51,13 +50,13 @@ def with_laws_error(problem: Problem, estimate: Estimate) -> Estimate:
     """Widen an interval to what the claims' own tables are good for, which no method can mend."""
     claims = {move.claim for move in problem.model.moves()}
     size = np.minimum(abs(estimate.value), 1)
-    error = TABLE_SAFETY * np.max([tail_error(claim, size) for claim in claims], axis=0)
+    error = TABLE_SAFETY * np.max([claim.tail_error(size) for claim in claims], axis=0)
     if not error.any():
         return estimate
     error = error * np.maximum(abs(estimate.value), 1)
     tolerance = problem.tolerance(estimate.value)
     if estimate.kind == "proven":
-        if max(float(tail_error(claim, 1.0)) for claim in claims) > ROUGHEST_TABLE_IN_A_PROOF:
+        if max(float(claim.tail_error(1.0)) for claim in claims) > ROUGHEST_TABLE_IN_A_PROOF:
             raise ValueError(
                 "guaranteed=True is not available: the claims' total is only estimated. Round the "
                 "claims up or down to a lattice, on which sums are exact"

@@ -10,13 +10,12 @@ from functools import cache
 
 import numpy as np
 
-from ruinlib._numerics import snap
-from ruinlib.laws import Empirical, Law, Mixture
-from ruinlib.laws.base import NEGLIGIBLE_MASS, NOTABLE_MASS
-from ruinlib.laws.continuous import Continuous
+from ruinlib._numerics import common_divisor, snap
+from ruinlib.laws import Law
+from ruinlib.laws.base import NEGLIGIBLE_MASS, NOTABLE_MASS, Atoms
+from ruinlib.laws.pieces import mapped
 from ruinlib.models import ZERO, Move, Moves, money_unit
 from ruinlib.solvers.problem import Problem
-from ruinlib.solvers.rounding import common_divisor
 
 #: Netting gives a move laws of its own, which costs work; it must shrink the amounts this much.
 WORTHWHILE_SHRINKAGE = 3.0
@@ -76,30 +75,19 @@ def _lowest(law: Law) -> float:
     """Return the least value of a law, leaving out a left tail of negligible mass."""
     if law.cdf(law.magnitude() / 2) > NOTABLE_MASS:  # Too broad to gain from a closer look.
         return law.support()[0]
-    ends = []
-    for _, part in law.parts():
-        if isinstance(part, Continuous):
-            ends.append(part.lowest())
-        else:
-            values, masses = part.atoms()
-            ends.append(values[np.searchsorted(np.cumsum(masses), NEGLIGIBLE_MASS)])
-    return float(min(ends))
+    return law.lowest()
 
 
 def _lowered(law: Law, amount: float, step: float | None) -> Law:
     """Return the law of X - amount. Atoms on multiples of `step` stay exactly on them."""
-    parts: list[Law] = []
-    for _, part in law.parts():
-        if isinstance(part, Continuous):
-            parts.append(part.shifted(-amount))
-            continue
-        values, masses = part.atoms()
-        kept = np.cumsum(masses) >= NEGLIGIBLE_MASS
-        left = values[kept] - amount
+
+    def of_atoms(atoms: Atoms) -> Atoms:
+        kept = np.cumsum(atoms.masses) >= NEGLIGIBLE_MASS
+        values = atoms.values[kept]
+        left = values - amount
         if step:
-            places, moved = snap(values[kept] / step), snap(np.array(amount / step))
+            places, moved = snap(values / step), snap(np.array(amount / step))
             left = np.where((places % 1 == 0) & (moved % 1 == 0), step * (places - moved), left)
-        parts.append(Empirical(left.clip(0), masses[kept]))
-    if len(parts) == 1:
-        return parts[0]
-    return Mixture(parts, [weight for weight, _ in law.parts()])
+        return Atoms(left.clip(0), atoms.masses[kept])
+
+    return mapped(law, of_atoms, lambda density: density.shifted(-amount))

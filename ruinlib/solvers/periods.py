@@ -16,13 +16,12 @@ import numpy as np
 from scipy import sparse
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import TIE
+from ruinlib._numerics import TIE, common_divisor
 from ruinlib.budgets import LONGEST_HORIZON, LONGEST_UNREPEATED_HORIZON, MOST_CLOCK_MOVES
 from ruinlib.laws import Empirical, Law
 from ruinlib.laws.base import NEGLIGIBLE_MASS
 from ruinlib.models import ZERO, Model, Move, Moves
 from ruinlib.solvers.problem import Problem
-from ruinlib.solvers.rounding import common_divisor
 
 #: A wait has no memory if its masses are geometric to within this, which is their own rounding.
 MEMORYLESS = 1e-15

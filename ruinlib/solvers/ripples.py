@@ -14,13 +14,13 @@ import numpy as np
 from scipy import fft
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import TINY
+from ruinlib._numerics import TINY, common_divisor
 from ruinlib.laws import Law
 from ruinlib.laws.base import FEW_ATOMS, is_atomic
 from ruinlib.models import Move
 from ruinlib.solvers.classical.poisson import poisson_rate
 from ruinlib.solvers.problem import Problem
-from ruinlib.solvers.rounding import common_divisor, rounded_tail
+from ruinlib.solvers.rounding import rounded_tail
 
 #: The series sees a row of kinks once it has this many terms for each.
 TERMS_PER_KINK = 6

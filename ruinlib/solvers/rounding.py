@@ -6,13 +6,12 @@ so as to keep its mean has an error of second order, which extrapolation then re
 """
 
 import math
-from fractions import Fraction
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import EPS, TIE, snap
+from ruinlib._numerics import EPS, snap
 from ruinlib.laws import Law
 from ruinlib.solvers import work
 
@@ -87,28 +86,6 @@ def variance_left_over(law: Law, spacing: float, reach: float) -> float:
     )
     amounts, weights = law.rule([end])
     return float(richardson(coarse, fine) - np.minimum(amounts, end) ** 2 @ weights)
-
-
-def common_divisor(amounts: Array, finest: float, sizes: Array | None = None) -> float | None:
-    """Return the largest number of which all amounts are multiples, unless it is below `finest`.
-
-    If the amounts are differences, give the `sizes` of what was subtracted: they set the rounding.
-    """
-    slack = TIE * (amounts if sizes is None else sizes)
-    amounts, slack = amounts[amounts > slack], slack[amounts > slack]
-    if not len(amounts):
-        return None
-    parts = 1
-    while (divisor := float(amounts.max()) / parts) >= finest:
-        stray = abs(amounts - divisor * np.rint(amounts / divisor)) > slack
-        if not stray.any():
-            return divisor
-        ratio = Fraction(amounts[stray].min() / divisor)
-        more = ratio.limit_denominator(int(divisor / finest) + 1).denominator
-        if more == 1:
-            break
-        parts *= more
-    return None
 
 
 def aligned(spacing: float, divisor: float | None) -> float:

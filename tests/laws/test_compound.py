@@ -9,7 +9,6 @@ from scipy import integrate, special, stats
 import ruinlib as rl
 from ruinlib.laws import as_law
 from ruinlib.laws.compound import law as compound_law
-from ruinlib.laws.compound import tail_error
 from ruinlib.laws.compound.frequency import as_frequency
 from tests.trial.exact import totals
 
@@ -27,7 +26,7 @@ def assert_tail(total, x, truth, atol=1e-10):
     errors = abs(found - truth.value) - truth.error
     assert (errors <= atol).all()
     assert (errors <= 1e-6 * truth.value).all()
-    assert (errors <= 2 * tail_error(total, found)).all()
+    assert (errors <= 2 * total.tail_error(found)).all()
 
 
 def capped(law, limit):
@@ -132,7 +131,7 @@ def test_many_claims_from_a_sample_match_its_characteristic_function():
     logs = 150 * special.expm1(1j * np.outer(t, sample)).mean(axis=1)
     truth = 0.5 + (np.exp(logs - 1j * np.outer(x, t)).imag / t).sum(axis=1) * 1e-3 / np.pi
     assert total.sf(x) == pytest.approx(truth, abs=1e-11)
-    assert tail_error(total, 1) < 1e-10
+    assert total.tail_error(1) < 1e-10
 
 
 def test_a_lattice_too_fine_to_list_states_the_size_of_its_atoms():
@@ -140,7 +139,7 @@ def test_a_lattice_too_fine_to_list_states_the_size_of_its_atoms():
     total = rl.Compound(stats.poisson(150), rl.Empirical(sample))
     half_atom = 1e-6 * total.parts()[0][1].table.pdf(np.array(total.mean())) / 2
     for law in (total, total.scaled(3), total.capped(400), rl.Mixture([total, 0], [0.5, 0.5])):
-        assert half_atom < tail_error(law, 0.5) < 2 * half_atom
+        assert half_atom < law.tail_error(0.5) < 2 * half_atom
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,6 @@ one place. From that, `atoms` lists its atoms and `density` tabulates the rest; 
 two, with the `doubt` that remains. `drawing` uses none of this.
 """
 
-from ruinlib.laws.compound.law import Compound, tail_error
+from ruinlib.laws.compound.law import Compound
 
-__all__ = ["Compound", "tail_error"]
+__all__ = ["Compound"]

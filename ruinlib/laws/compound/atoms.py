@@ -1,14 +1,13 @@
 """Sums of atoms: listed if they share a lattice, and otherwise judged by how rough they are."""
 
 import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import EPS, TIE, TINY
+from ruinlib._numerics import EPS, TINY, common_divisor
 from ruinlib.laws.base import NEGLIGIBLE_MASS, Atoms, Rule
 from ruinlib.laws.compound.doubt import Doubt, tolerance
 from ruinlib.laws.compound.fourier import (
@@ -47,18 +46,8 @@ class Listing(NamedTuple):
 
 def lattice_step(values: Array) -> float | None:
     """Return the largest number of which these increasing values are multiples, if one is found."""
-    positive, steps = values[values > 0], 1
-    if not positive.size:
-        return 1.0
-    while True:
-        places = positive / positive[0] * steps
-        stray = places[abs(places - np.rint(places)) > TIE * places]
-        if not stray.size:
-            return float(positive[-1] / np.rint(places[-1]))
-        more = Fraction(stray[0]).limit_denominator(max(MOST_STEPS // steps, 1)).denominator
-        if more == 1:
-            return None
-        steps *= more
+    positive = values[values > 0]
+    return common_divisor(positive, positive[0] / MOST_STEPS) if positive.size else None
 
 
 def listed_sums(counts: Frequency, atoms: Atoms, step: float | None, most: int) -> Listing | None:

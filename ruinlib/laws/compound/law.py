@@ -65,6 +65,12 @@ class Total(Blend):
         (fewest, most), (least, largest) = self._counts.support(), self._claims.support()
         return fewest * least, _times(most, largest)
 
+    def tail_error(self, tail: ArrayLike) -> Array:
+        errors = [doubt.at(tail) for doubt in self._assembled.doubts]
+        if self._assembled.table:
+            errors.append(FIT_SHARE * tolerance(tail))
+        return np.max([np.zeros(np.shape(tail)), *errors], axis=0)
+
     def magnitude(self) -> float:
         return self.mean() if self.mean() < math.inf else super().magnitude()
 
@@ -162,6 +168,9 @@ class _Capped(Blend):
         super().__init__([Blend.capped(total, limit)], [1.0])
         self._total, self._cap = total, limit
 
+    def tail_error(self, tail: ArrayLike) -> Array:
+        return self._total.tail_error(tail)
+
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         return np.minimum(self._total.sample(rng, size), self._cap)
 
@@ -194,6 +203,9 @@ class _Density(Continuous):
 
     def support(self) -> tuple[float, float]:
         return float(self.table.edges[0]), self._total.support()[1]
+
+    def tail_error(self, tail: ArrayLike) -> Array:
+        return self._total.tail_error(tail)
 
     def mgf_limit(self) -> float:
         return self._total.mgf_limit()
@@ -228,21 +240,3 @@ def _remedy(claims: Law) -> str:
         f"Sums on a lattice are exact, so round many quantiles of the claims, as in {rounded}. "
         "Or give the claims to rl.cramer_lundberg, which needs no total"
     )
-
-
-def tail_error(law: Law, tail: ArrayLike) -> Array:
-    """Estimate the error of P(X > x) where that has about this size.
-
-    It is 0 unless the law is a sum of claims, or was made from one.
-    """
-    if isinstance(law, Total | _Density):
-        errors = [doubt.at(tail) for doubt in law._assembled.doubts]
-        if law._assembled.table:
-            errors.append(FIT_SHARE * tolerance(tail))
-    elif isinstance(law, _Capped):
-        errors = [tail_error(law._total, tail)]
-    elif isinstance(law, Blend):
-        errors = [tail_error(part, tail) for _, part in law.parts()]
-    else:
-        errors = [tail_error(law._base, tail)] if hasattr(law, "_base") else []
-    return np.max([np.zeros(np.shape(tail)), *errors], axis=0)

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import EPS, snap
+from ruinlib._numerics import EPS, common_divisor, snap
 from ruinlib.budgets import (
     LONGEST_HALF_LIFE,
     MOST_BRANCH_ENTRIES,
@@ -27,7 +27,7 @@ from ruinlib.budgets import (
 from ruinlib.laws import Law
 from ruinlib.laws.base import is_atomic
 from ruinlib.questions.retention.offers import Haven, Offers, Solution
-from ruinlib.solvers.rounding import aligned, common_divisor
+from ruinlib.solvers.rounding import aligned
 from ruinlib.solvers.steps import Step
 
 #: The first range and the first cells' spacing, in typical steps.

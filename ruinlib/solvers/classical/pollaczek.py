@@ -25,7 +25,7 @@ import numpy as np
 from scipy import fft, integrate, signal
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import TINY, snap
+from ruinlib._numerics import TINY, common_divisor, snap
 from ruinlib.budgets import MOST_CELLS
 from ruinlib.models.exponents import adjustment_coefficient
 from ruinlib.solvers import work
@@ -39,7 +39,6 @@ from ruinlib.solvers.rounding import (
     WORK_TO_READ_LAW,
     Approximation,
     aligned,
-    common_divisor,
     extrapolate,
     finer,
     interpolate,

@@ -21,7 +21,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import snap
+from ruinlib._numerics import common_divisor, snap
 from ruinlib.budgets import MOST_CELLS
 from ruinlib.laws.base import is_atomic
 from ruinlib.solvers import work
@@ -34,7 +34,6 @@ from ruinlib.solvers.rounding import (
     Approximation,
     Rounding,
     aligned,
-    common_divisor,
     extrapolate,
     finer,
     interpolate,

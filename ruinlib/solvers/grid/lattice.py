@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import TIE, snap
+from ruinlib._numerics import TIE, common_divisor, snap
 from ruinlib.laws import Law
 from ruinlib.laws.base import LONG_LIST, is_atomic
 from ruinlib.models import Move
 from ruinlib.solvers.problem import Problem
-from ruinlib.solvers.rounding import common_divisor
 
 #: The finest lattices that are looked for, as shares of a typical step: for all amounts; for the
 #: gaps within a law; and for the premiums alone, which a grid could not follow if it were finer.

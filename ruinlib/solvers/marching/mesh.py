@@ -15,13 +15,12 @@ from functools import cached_property
 import numpy as np
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import TIE
+from ruinlib._numerics import TIE, common_divisor
 from ruinlib.laws.base import is_atomic
 from ruinlib.models import Moves
 from ruinlib.solvers import work
 from ruinlib.solvers.marching.chain import Chain
 from ruinlib.solvers.problem import Problem
-from ruinlib.solvers.rounding import common_divisor
 
 #: The first grid has this many cells to a typical claim, to the premium of the whole time, and
 #: to the width over which chance smooths a step. Coarser ones do not yet err as a square.
