@@ -22,7 +22,7 @@ LOG_LARGEST = 700.0
 SMALL_LOG = 0.5
 #: A generator is scaled to this norm, at which this many terms of its exponential reach rounding.
 TAYLOR_NORM, TAYLOR_TERMS = 0.25, 12
-#: Once a matrix has fallen to this size, adding the identity to its difference from it cancels.
+#: Once a diagonal entry has fallen to this size, adding 1 to its difference from 1 cancels.
 DECAYED = 0.1
 #: Eigenvectors with a worse condition number than this would cost more than two digits.
 WORST_CONDITION = 50
@@ -133,21 +133,32 @@ def flow(rows: Array, generator: Array, times: Array) -> Array:
     result = start = np.broadcast_to(rows, (len(times), len(generator)))
     for order in range(TAYLOR_TERMS, 0, -1):
         result = start + (result @ step) * (rest / order)[:, None]
-    # Squaring expm(step) - I, not expm(step), keeps slow phases accurate beside fast ones.
     size = len(step)
     change = np.zeros_like(step)
     for order in range(TAYLOR_TERMS, 0, -1):
         change = (step + change @ step) / order
-    power = np.eye(size) + change
+    power, shortfall = np.eye(size) + change, change.diagonal()
     while digits.any():
         if not power.any():
             result[digits > 0] = 0
             break
         digits, odd = np.divmod(digits, 2)
         result = np.where(odd[:, None] > 0, result @ power, result)
-        change = 2 * change + change @ change
-        power = np.eye(size) + change if np.abs(power).max() > DECAYED else power @ power
+        power, shortfall = _squared(power, shortfall)
     return result
+
+
+def _squared(power: Array, shortfall: Array) -> tuple[Array, Array]:
+    """Square a matrix, given also its diagonal less 1, and return both again.
+
+    A slow phase has its digits in that difference, and one that has decayed in the entry itself.
+    """
+    returning = power * power.T
+    np.fill_diagonal(returning, 0)
+    shortfall, power = shortfall * (2 + shortfall) + returning.sum(axis=1), power @ power
+    slow = abs(power.diagonal()) > DECAYED
+    np.fill_diagonal(power, np.where(slow, 1 + shortfall, power.diagonal()))
+    return power, np.where(slow, shortfall, power.diagonal() - 1)
 
 
 def _eigenpairs(matrix: Array) -> tuple[Array, Array]:
@@ -185,5 +196,10 @@ def matrix_exponential_curve(row: Array, generator: Array, column: Array, times:
         weights = (row @ vectors) * coordinates
         curve = weights @ np.exp(np.multiply.outer(rates, times))
         return curve if np.iscomplexobj(generator) else curve.real
+    return curve_by_entries(row, generator, column, times)
+
+
+def curve_by_entries(row: Array, generator: Array, column: Array, times: Array) -> Array:
+    """Do the same without eigenvectors, which is slower, but keeps the digits of tiny entries."""
     pieces = np.array_split(times, 1 + times.size * len(row) // ENTRIES_PER_BATCH)
     return np.concatenate([flow(row, generator, piece) @ column for piece in pieces])

@@ -17,6 +17,8 @@ LONGEST_RUIN_TIME = 20_000
 
 #: Phases of all claims together, in the ladder method, whose passes are cubic in them.
 MOST_PHASES = 600
+#: Phases of all waits together, in the methods that treat them as one Markov process.
+MOST_WAITING_PHASES = 100
 #: Cells of a uniform grid, over all states. Iteration keeps a few dozen copies of them.
 MOST_CELLS = 2**21
 #: Points that may be held while paths are followed exactly.

@@ -18,6 +18,7 @@ from ruinlib._numerics import TINY, common_divisor
 from ruinlib.laws import Law
 from ruinlib.laws.base import FEW_ATOMS, is_atomic
 from ruinlib.models import Move
+from ruinlib.solvers.classical.arrivals import arrivals_of
 from ruinlib.solvers.classical.poisson import poisson_rate
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import rounded_tail
@@ -75,6 +76,7 @@ class Ripples:
         if model.has_interest or not paying or not income:
             return
         steps = self._time / max(move.wait.magnitude() for move in moves)
+        steps *= sum(move.probability for move in paying) / model.states  # A switch is no claim.
         size = min(move.claim.magnitude() for move in paying)
         many, exact = steps >= MANY_CLAIMS, _lattice(paying)
         spacing, coherence = _near_lattices(paying, many and not exact)
@@ -86,6 +88,8 @@ class Ripples:
             shares = np.append(shares[coarser], min(exact / size, 1) if many else 1)
             if poisson_rate(problem.model) and income / exact > NEVER_SEEN:
                 self.known, unknown = _scallops(problem, exact)
+        if (arrivals := arrivals_of(model)) and np.ptp(arrivals.premiums):
+            shares *= [arrivals.coherence(problem.state, self._time, each) for each in spacing]
         self._kinks = income / spacing
         self._heights = np.outer(KINK_HEIGHT * shares / self._kinks, np.ones(len(problem.u)))
         self._heights[-1:] *= unknown
@@ -103,13 +107,22 @@ class Ripples:
         series, and counts in full only once the series is twice as long.
         """
         ripple = 0.0
-        for wait in self._waits:
+        for wait in filter(_has_regular_part, self._waits):
             steps = self._time / wait.magnitude()
-            irregularity = wait.spread() / QUARTILE / wait.magnitude()
+            irregularity = _irregularity(wait)
             if steps > 2 and irregularity < IRREGULAR:
                 unseen = math.floor(count / (4 * steps)) + 1
                 ripple += math.exp(-2 * steps * (math.pi * unseen * irregularity) ** 2) / steps
         return ripple
+
+
+def _irregularity(wait: Law) -> float:
+    return wait.spread() / QUARTILE / wait.magnitude()
+
+
+def _has_regular_part(wait: Law) -> bool:
+    """A mixture of short waits and long ones keeps no beat, unless one kind is itself regular."""
+    return any(_irregularity(part) < IRREGULAR for _, part in wait.parts() if part.magnitude())
 
 
 def _scallops(problem: Problem, spacing: float) -> tuple[Array, Array]:

@@ -1,9 +1,13 @@
-"""Poisson arrivals, any claims, a finite time: the transform in both u and t, inverted twice.
+"""Phase-type waits, any claims, a finite time: the transform in both u and t, inverted twice.
 
-Let T be the Laplace transform of the claims' tail, h(s) = c - λ T(s), and ρ the one root of
-ρ h(ρ) = q to the right of the imaginary axis. The formula of Pollaczek and Khinchine becomes
+For Poisson arrivals, let T be the Laplace transform of the claims' tail, h(s) = c - λ T(s), and ρ
+the one root of ρ h(ρ) = q to the right of the imaginary axis. The formula of Pollaczek and
+Khinchine becomes
 
-    ∫ exp(-su) E_u exp(-qτ) du = (h(s) - h(ρ)) / (s h(s) - q),       E_0 exp(-qτ) = 1 - h(ρ) / c.
+    ∫ exp(-su) E_u exp(-qτ) du = (h(s) - q / ρ) / (s h(s) - q),       E_0 exp(-qτ) = 1 - q / cρ.
+
+With several phases, in the notation of `roots`, h is the matrix C - Σ T_k(s) D_k, and the transform
+is the vector (s h(s) + Q - q)⁻¹ (h(s) - q R⁻¹) 1.
 
 In u this is inverted by a Fourier series whose last terms fade out smoothly. Points of about the
 same size share a series, and its length does not depend on how many claims they are from zero. So
@@ -14,14 +18,18 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ruinlib._inputs import Array
 from ruinlib._numerics import EPS, TINY
+from ruinlib.budgets import MOST_MATRIX_ENTRIES
 from ruinlib.solvers import work
+from ruinlib.solvers.classical.arrivals import OBSTACLE, arrivals_of
 from ruinlib.solvers.classical.contours import TERM_LIMITS, NoTransform
+from ruinlib.solvers.classical.resolvent import Resolvent, work_per_row, work_to_prepare
 from ruinlib.solvers.classical.roots import Roots
 from ruinlib.solvers.classical.tail_transform import TailTransform, compression_work
 from ruinlib.solvers.inversion import FIRST_TERMS, invert_gently, usual_contour
@@ -36,7 +44,8 @@ NAME = "pollaczek-khinchine"
 BAND, PERIOD = 4.0, 8.0
 #: The damping over one period is this much more than that in time, which makes it harmless.
 EXTRA_DAMPING = 3.0
-#: The lengths of the series. A third of the first just leaves behind the jump at u = 0.
+#: The lengths of the series. A third of the first just leaves behind the jump at u = 0, and does so
+#: with fewer terms if the points are closer together than `BAND`.
 LENGTHS = (2**11, 2**13, 2**15, 2**17)
 #: The series is also summed to these shares of its length, to see how it converges.
 SHORTER = (1 / 2, 1 / 3)
@@ -48,18 +57,26 @@ SERIES_SAFETY = 2.0
 ROUNDING = 2 * EPS
 #: The points of a batch times the terms, which is the size of the largest array.
 BATCH = 2**19
-#: The work for one pair of terms in u and in t, and for one root.
-ENTRY_WORK, ROOT_WORK = 70.0, 5e5
+#: A series holds about this many complex matrices for each term, each like two real ones.
+MATRICES_HELD = 10
+#: The work for one root.
+ROOT_WORK = 1e6
+#: With less `coherence` than this, different premiums have smoothed the kinks in time.
+MIXED = 1e-2
 
 
 def obstacle(problem: Problem) -> str | None:
-    """Say why the method does not apply to a classical model with a time, if so."""
-    (move,) = problem.model.moves()
+    """Say why the method does not apply to a problem with a time, if so."""
     if problem.guaranteed or problem.payoff != RUIN:
         return "with a time, it only estimates the probability of ruin"
-    if not move.premium or not 0 < move.claim.mean() < math.inf:
+    if not (arrivals := arrivals_of(problem.model)):
+        return OBSTACLE
+    if not arrivals.premiums.all() or any(not 0 < law.mean() < math.inf for law in arrivals.claims):
         return "with a time, it needs a premium and claims with a finite mean"
-    if move.claim.atoms().values.any() and (problem.time or 0) < MANY_CLAIMS * move.wait.mean():
+    state, time = problem.state, problem.time or 0.0
+    sizes = [claim.mean() for claim in arrivals.claims if claim.atoms().values.any()]
+    few = sizes and round(arrivals.expected_claims(state, time), 6) < MANY_CLAIMS
+    if few and arrivals.coherence(state, time, max(sizes)) > MIXED:
         return f"claims with atoms put kinks into a time that spans fewer than {MANY_CLAIMS}"
     return None
 
@@ -73,10 +90,13 @@ def solve(problem: Problem) -> Iterator[Attempt]:
     while wanted.any():
         length, limit = lengths[0], limits[0]
         batches = list(_batches(problem.u, wanted, length))
-        terms = FIRST_TERMS * limit / TERM_LIMITS[0]
-        per_batch = compression_work(book.claim, 4 * length) + terms * ENTRY_WORK * length
-        forecast = len(batches) * per_batch + length * (2 * terms + 50) * np.count_nonzero(wanted)
-        forecast += terms * ROOT_WORK
+        terms, phases = FIRST_TERMS * limit / TERM_LIMITS[0], len(book.arrivals)
+        forecast = terms * ROOT_WORK * phases
+        for chosen in batches:
+            own = _shortened(length, problem.u[chosen])
+            forecast += sum(compression_work(claim, 4 * own) for claim in book.arrivals.claims)
+            forecast += own * (work_to_prepare(phases) + 2 * terms * work_per_row(phases))
+            forecast += own * (2 * terms + 50) * len(chosen)
         size = f"{length:,} terms in u and up to {limit:,} in t"
         yield Attempt(size, forecast, partial(book.improve, batches, length, limit))
         wanted = np.zeros(len(problem.u), bool)
@@ -84,6 +104,11 @@ def solve(problem: Problem) -> Iterator[Attempt]:
             if short.any() and len(stages) > 1:
                 wanted |= short
                 del stages[0]
+
+
+def _shortened(length: int, u: Array) -> int:
+    """Return the length that resolves these points as well as `length` does a whole band."""
+    return length // 2 ** int(math.log2(BAND * (u.min() + TINY) / (u.max() + TINY)))
 
 
 def _batches(u: Array, wanted: Array, length: int) -> Iterator[Array]:
@@ -100,22 +125,25 @@ class _Book:
     """The best that has been found so far, at each point of one problem."""
 
     def __init__(self, problem: Problem) -> None:
-        (self.move,) = problem.model.moves()
-        self.problem, self.claim = problem, self.move.claim
-        self.premium, self.arrivals = self.move.premium, 1 / self.move.wait.mean()
+        arrivals = arrivals_of(problem.model)
+        assert arrivals is not None
+        self.problem, self.arrivals, self.start = problem, arrivals, arrivals.starts[problem.state]
+        #: The matrices D_k, and the most of each claim that a unit of premium can bring.
+        self.rates = np.array(list(arrivals.claims.values()))
+        self.frequencies = (self.rates.sum(axis=2) / arrivals.premiums).max(axis=1)
         #: The points that miss the tolerance, by the series that is most to blame.
         self.short_in_u, self.short_in_time = np.zeros((2, len(problem.u)), bool)
         self._value, self._doubt = np.zeros((2, len(problem.u)))
         self._error = np.ones(len(problem.u))
-        self._stop_loss = self.claim.stop_loss(problem.u)
-        self._roots = Roots(self.claim, self.premium, self.arrivals)
+        self._stop_loss = np.array([claim.stop_loss(problem.u) for claim in arrivals.claims])
+        self.roots = Roots(arrivals)
 
     def improve(self, batches: list[Array], length: int, limit: int) -> Answer | None:
         """Work out the batches with `length` terms in u, and at most `limit` in t."""
         self.short_in_u[:] = self.short_in_time[:] = False
         try:
             for chosen in batches:
-                if self.problem.u[chosen].max() < EPS * self.move.income:
+                if self.problem.u[chosen].max() * self.frequencies.sum() < EPS:
                     self._at_zero(chosen, limit)
                 else:
                     self._by_series(chosen, length, limit)
@@ -127,9 +155,9 @@ class _Book:
 
     def _at_zero(self, chosen: Array, limit: int) -> None:
         def transform(rates: Array) -> Iterator[Approximation]:
-            ones = np.ones(len(chosen))
-            for at_zero in 1 - rates / self._roots.at(rates) / self.premium:
-                yield Approximation(at_zero * ones, ROUNDING * ones)
+            weights = np.tile(self.start / self.arrivals.premiums, (len(chosen), 1))
+            for survival, error in map(self.roots.survival, rates):
+                yield Approximation(1 - weights @ survival, ROUNDING + weights @ error)
 
         found = invert_gently(transform, self.problem.only(chosen), limit)
         self._value[chosen], self._error[chosen] = found
@@ -137,12 +165,8 @@ class _Book:
 
     def _by_series(self, chosen: Array, length: int, limit: int) -> None:
         part = self.problem.only(chosen)
-        series = _Series(self, part.u, self._stop_loss[chosen], length)
-
-        def transform(rates: Array) -> list[Approximation]:
-            return series.discounted(rates, self._roots.at(rates))
-
-        found, in_time = invert_gently(transform, part, limit)
+        series = _Series(self, part.u, self._stop_loss[:, chosen], _shortened(length, part.u))
+        found, in_time = invert_gently(partial(map, series.discounted), part, limit)
         value, *changes = found.reshape(-1, len(chosen))
         in_u = SERIES_SAFETY * np.abs(changes).max(axis=0) + series.aliasing
         error = in_time + in_u
@@ -153,21 +177,41 @@ class _Book:
         self.short_in_time[chosen] = short & ~self.short_in_u[chosen]
 
 
+class _Side(NamedTuple):
+    """The transforms at the nodes s on one side of the real axis."""
+
+    s: Array
+    #: h(s) 1.
+    source: Array
+    #: By claim, the transform of its stop-loss transform.
+    of_stop_loss: Array
+
+
 class _Series:
     """The Fourier series in u that serves some points.
 
-    ψ inherits the kinks of the claims' stop-loss transform. So a multiple of that is taken out of
+    ψ inherits the kinks of the claims' stop-loss transforms. So a multiple of each is taken out of
     the series, and put back as the law itself gives it.
     """
 
     def __init__(self, book: _Book, u: Array, stop_loss: Array, length: int) -> None:
-        self._book, self._stop_loss = book, stop_loss
+        self._book, self._stop_loss, arrivals = book, stop_loss, book.arrivals
         period, damping = PERIOD * u.max(), usual_contour(book.problem).damping + EXTRA_DAMPING
-        self._s = s = (damping + 2j * math.pi * np.arange(length)) / period
-        tail = TailTransform(book.claim, period / (2 * length), 4 * length).on_line(s, 2 * length)
-        self._h = book.premium - book.arrivals * tail
-        self._of_stop_loss = (book.claim.mean() - tail) / s
-        self._h_rounding = ROUNDING * max(book.premium, book.arrivals * tail[0].real)
+        s = (damping + 2j * math.pi * np.arange(length)) / period
+        if length * len(arrivals) ** 2 > MOST_MATRIX_ENTRIES / MATRICES_HELD:
+            raise NoTransform
+        grid = period / (2 * length), 4 * length
+        tails = np.array([TailTransform(x, *grid).on_line(s, 2 * length) for x in arrivals.claims])
+        claimed = np.tensordot(tails.T, book.rates, 1)
+        h = np.diag(arrivals.premiums) - claimed
+        means = np.array([[claim.mean()] for claim in arrivals.claims])
+        self._resolvent = Resolvent(book.start, s[:, None, None] * h + arrivals.generator)
+        upper = _Side(s, h.sum(axis=2), (means - tails) / s)
+        # A function with complex values has the terms of its real and imaginary parts.
+        self._sides = upper, _Side(*map(np.conj, upper))
+        #: By phase, the rounding of a row of h, and of Q.
+        self._h_rounding = ROUNDING * np.maximum(arrivals.premiums, claimed[0].real.sum(axis=1))
+        self._q_rounding = ROUNDING * abs(arrivals.generator.diagonal())
         work.spend(length * (100 + 50 * len(u)))
         self._waves = 2 / period * np.exp(np.outer(s, u))
         self._waves[0] /= 2
@@ -175,50 +219,41 @@ class _Series:
         self._fading = special.erfc(FADING * (places - 0.5)) / 2
         self._growth = np.exp(damping * u / period) / period
         #: What the later periods add, where ψ and the part taken out are at their largest.
-        self.aliasing = math.exp(-damping) * np.maximum(stop_loss / book.move.income, 1)
+        self.aliasing = math.exp(-damping) * np.maximum(book.frequencies @ stop_loss, 1)
         #: How far discounted ruin falls from u = 0 over the shortest wave that counts.
         self._fall = 0.0
 
-    def discounted(self, rates: Array, roots: Array) -> list[Approximation]:
-        """Return E exp(-qτ) for each rate q, and then its changes as the series is shortened."""
-        book, s = self._book, self._s
-        work.spend(40 * work.CALL + len(rates) * len(s) * (ENTRY_WORK + 1.5 * len(self._stop_loss)))
-        at_root = (rates / roots)[:, None]
-        inverse = 1 / (s * self._h - rates[:, None])
-        spectra = (self._h - at_root) * inverse
-        if not rates[0].imag:
-            middle = len(s) // 4
-            fall = abs(1 - at_root[0, 0] / book.premium - s[middle] * spectra[0, middle])
-            self._fall = max(self._fall, fall)
-        weights = at_root / book.premium / book.move.income
-        # A function with complex values has the terms of its real and imaginary parts.
-        mirrored_h = self._h.conj()
-        mirrored_inverse = 1 / (s.conj() * mirrored_h - rates[:, None])
-        mirrored = (mirrored_h - at_root) * mirrored_inverse
-        felt = abs(inverse) * (1 + abs(s * spectra)) + abs(mirrored_inverse) * (
-            1 + abs(s * mirrored)
-        )
-        noise = self._h_rounding * np.linalg.norm(felt * self._fading[0], axis=1)
-        spectra -= weights * self._of_stop_loss
-        mirrored = (mirrored - weights * self._of_stop_loss.conj()).conj()
-        sums = [
-            ((spectra * fading) @ self._waves + ((mirrored * fading) @ self._waves).conj()) / 2
-            + weights * self._stop_loss
-            for fading in self._fading
-        ]
-        return list(
-            map(
-                Approximation,
-                np.hstack([sums[0], *np.diff(sums, axis=0)]),
-                np.outer(noise, self._growth),
-            )
-        )
+    def discounted(self, rate: complex) -> Approximation:
+        """Return E exp(-qτ) for a rate q, and then its changes as the series is shortened."""
+        book, length = self._book, len(self._waves)
+        work.spend(40 * work.CALL + 10 * length * len(book.start) + 1.5 * self._waves.size)
+        (survival, error), premiums = book.roots.survival(rate), book.arrivals.premiums
+        weights = book.start / premiums @ book.rates @ (survival / premiums)
+        sums, felt, misled = [], np.zeros(length), np.zeros(length)
+        rows = self._resolvent.at(rate), self._resolvent.at(rate.conjugate()).conj()
+        for side, row in zip(self._sides, rows, strict=True):
+            spectrum = (row * (side.source - survival)).sum(axis=1)
+            sizes, size = abs(row), abs(spectrum)
+            felt += sizes @ self._h_rounding * (1 + abs(side.s) * size)
+            felt += sizes @ self._q_rounding * size
+            misled += sizes @ error
+            sums.append((spectrum - weights @ side.of_stop_loss) * self._fading)
+        if not rate.imag:
+            at_zero, middle = 1 - book.start @ (survival / premiums), length // 4
+            self._fall = max(self._fall, abs(at_zero - side.s[middle] * spectrum[middle]))
+        upper, lower = sums
+        values = (upper @ self._waves + (lower.conj() @ self._waves).conj()) / 2
+        values += weights @ self._stop_loss
+        # Rounding differs from term to term, but an error in the roots is the same in all.
+        noise = np.linalg.norm(felt * self._resolvent.condition * self._fading[0])
+        noise += misled @ self._fading[0]
+        return Approximation(np.append(values[0], np.diff(values, axis=0)), noise * self._growth)
 
     def misreading(self) -> Array:
-        """Return the error in ψ that the series' error in the stop-loss transform points to.
+        """Return the error in ψ that the series' error in the stop-loss transforms points to.
 
-        The law gives that transform directly, so this shows an atom or a narrow peak that all the
-        sums smooth over. ψ feels it as far as it falls over the shortest wave of the series.
+        The laws give those directly, so this shows an atom or a narrow peak that all the sums
+        smooth over. ψ feels it as far as it falls over the shortest wave of the series.
         """
-        summed = ((self._of_stop_loss * self._fading[0]) @ self._waves).real
-        return self._fall * abs(summed - self._stop_loss) / self._book.move.income
+        summed = ((self._sides[0].of_stop_loss * self._fading[0]) @ self._waves).real
+        return self._fall * self._book.frequencies @ abs(summed - self._stop_loss)

@@ -11,7 +11,8 @@ the adjustment coefficient; imposing that at each pass removes the slow mode, an
 acceleration removes the rest. See Asmussen and Albrecher, Ruin Probabilities (2010).
 
 With a time, each wait is discounted by exp(-qT), which puts Qc - q in the place of Qc. Each term
-of the Laplace inversion is then one such problem, started from the solution of the last.
+of the Laplace inversion is then one such problem, started from the solution of the last or, for
+phase-type waits, from that of `riccati`.
 """
 
 import math
@@ -24,16 +25,17 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import EPS, TINY, matrix_exponential_curve
+from ruinlib._numerics import EPS, TINY, curve_by_entries, matrix_exponential_curve
 from ruinlib.budgets import MOST_PHASES
 from ruinlib.laws import Law
 from ruinlib.models import Model, mgf_limit
 from ruinlib.models.chains import closed_classes, mixing_time, profit, stationary
 from ruinlib.models.exponents import adjustment_coefficient, mgf_matrix, perron_vector
 from ruinlib.solvers import work
-from ruinlib.solvers.classical import contours
+from ruinlib.solvers.classical import contours, riccati
+from ruinlib.solvers.classical.arrivals import arrivals_of
 from ruinlib.solvers.classical.poisson import poisson_rate
-from ruinlib.solvers.classical.waiting import kind, waiting
+from ruinlib.solvers.classical.waiting import is_erlang, kind, waiting
 from ruinlib.solvers.problem import RUIN, Answer, Attempt, Problem
 from ruinlib.solvers.rounding import Approximation
 from ruinlib.solvers.steps import Map
@@ -59,8 +61,6 @@ TYPICAL_PASSES = 20
 ITERATION_SAFETY = 8.0
 #: Closer than this to the mgf's pole, R is too ill-conditioned to impose.
 NEAR_THE_POLE = 0.9
-#: Nor is it imposed if a phase weighs this much more than a state, which magnifies its rounding.
-GREATEST_MAGNIFICATION = 1e3
 #: With this discount in a step, A is easily found from nothing. A smaller one is reached from it
 #: by steps of this factor.
 EASY_DISCOUNT, DESCENT = 0.02, 4.0
@@ -169,6 +169,8 @@ class _Discounted:
         self.work = TYPICAL_PASSES * (30 * work.CALL + rows * size**3) + 60 * size * len(problem.u)
         self._nothing = np.zeros((problem.model.states, len(phases.within)), complex)
         self._rate, self._ladder = 0j, self._nothing
+        self._arrivals = arrivals_of(problem.model)
+        self._targets = np.array([move.target for move in problem.model.moves()])
 
     def at(self, rate: complex, u: Array) -> Approximation:
         """Return E exp(-rate τ) at each u."""
@@ -182,11 +184,28 @@ class _Discounted:
         within, exits, _ = self._phases
         size = len(within)
         work.spend(40 * work.CALL + 20 * size**3 + 60 * size * len(u))
-        value = matrix_exponential_curve(
-            ladder[self._state], within + exits @ ladder, np.ones(size), u
-        )
+        row, generator = ladder[self._state], within + exits @ ladder
+        rare = abs(ladder).sum(axis=0) < RARE_PHASE * abs(ladder).sum()
+        if rare.any():
+            value = curve_by_entries(row, generator, np.ones(size), u)
+            unsettled = rare * self._unsettled(rate, ladder)
+            unknown = abs(curve_by_entries(unsettled, generator, np.ones(size), u))
+        else:
+            value, unknown = matrix_exponential_curve(row, generator, np.ones(size), u), np.zeros(1)
         drift = error * abs(exits @ ladder).sum(axis=1).max() + ROUNDING * self._phases.speed
-        return Approximation(value, abs(value) * (error + ROUNDING + drift * u))
+        return Approximation(value, abs(value) * (error + ROUNDING + drift * u) + unknown)
+
+    def _unsettled(self, rate: complex, ladder: Array) -> Array:
+        """Return how far each column may be from its limit: the iteration watched only the large.
+
+        The discount takes a share of about qT off that distance at each pass. Waits other than
+        Erlang ones are applied through eigenvectors, which round all columns by the same amount.
+        """
+        residual = abs(_pass(self._groups, self._phases, rate)(ladder) - ladder).sum(axis=0)
+        distance = ITERATION_SAFETY * residual * (1 + 1 / (rate.real * self._shortest_wait))
+        if all(is_erlang(group.waits[0]) for group in self._groups):
+            return distance
+        return distance + ROUNDING * abs(ladder).sum()
 
     def _approach(self, rate: complex) -> None:
         """Come down to a rate from larger ones, since a small one has a false solution nearby."""
@@ -197,6 +216,8 @@ class _Discounted:
 
     def _solve(self, rate: complex, guess: Array) -> Approximation:
         """Return A and its relative error. Only one solution has rows smaller than 1."""
+        if self._arrivals and riccati.is_worthwhile(self._arrivals):
+            guess = riccati.ladder_matrix(self._arrivals, *self._phases, self._targets, rate)
         ladder, error = _anderson(_pass(self._groups, self._phases, rate), guess)
         if not _is_solution(ladder, error):
             raise contours.NoTransform
@@ -288,8 +309,6 @@ def _deflation(model: Model, phases: _Phases) -> _Deflation:
         return _Deflation(np.copy)
     by_state, identity = perron_vector(mgf_matrix(model, decay)), np.eye(len(phases.within))
     by_phase = np.linalg.solve(-phases.within - decay * identity, phases.exits @ by_state)
-    if by_phase.max() > GREATEST_MAGNIFICATION * by_state.max():
-        return _Deflation(np.copy)
 
     def pin(ladder: Array) -> Array:
         reached = ladder @ by_phase

@@ -72,10 +72,10 @@ CHECK_CUTS = 1 - np.append(0.25 ** np.arange(1, 5), 0)
 
 def obstacle(problem: Problem) -> str | None:
     """Say why the method does not apply, if so."""
-    if not poisson_rate(problem.model):
-        return "it needs Poisson arrivals, one state and no interest"
     if problem.time is not None:
         return double_inversion.obstacle(problem)
+    if not poisson_rate(problem.model):
+        return "it needs Poisson arrivals, one state and no interest"
     (move,) = problem.model.moves()
     counting = problem.payoff == Payoff(per_step=True) and move.income > move.claim.mean()
     return None if problem.ultimate or counting else "it needs a time or an infinite horizon"

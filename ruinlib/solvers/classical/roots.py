@@ -1,77 +1,151 @@
-"""The root ρ of Lundberg's equation cρ - λ (1 - E exp(-ρX)) = q, for complex rates q.
+"""The roots of Lundberg's equation for complex rates q, and the survival from zero that they give.
 
-Only one root lies to the right of the imaginary axis, so any that is found there is the right one.
+Let Q be the generator of the phases, C their premiums, and D_k the rates of the claim with the tail
+transform T_k. The equation det(sC + Q - q - Σ s T_k(s) D_k) = 0 has one root for each phase to the
+right of the imaginary axis. They are the eigenvalues of the matrix R that solves
+
+    RC + Q - q - Σ R T_k(R) D_k = 0.
+
+Only one solution has all its eigenvalues there, so any that is found is the right one. Then
+C (1 - E_0 exp(-qτ)) = q R⁻¹ 1, by the first phase.
 """
 
 import math
+from bisect import bisect_left
+from typing import NamedTuple
 
 import numpy as np
 
 from ruinlib._inputs import Array
-from ruinlib.laws import Law
 from ruinlib.solvers import work
+from ruinlib.solvers.classical.arrivals import Arrivals
 from ruinlib.solvers.classical.contours import TERM_LIMITS, NoTransform
 from ruinlib.solvers.classical.tail_transform import WIDEST_ANGLE, TailTransform
+from ruinlib.solvers.rounding import Approximation
 
 #: exp(-ρx) has died after this many e-folds.
 LAST_E_FOLD = 40.0
-#: The grid for ρ leaves it room to grow by this factor before another is needed.
+#: The grid for a root leaves it room to grow by this factor before another is needed.
 ROOM = 8.0
 #: Newton's method has this many steps. After one this small, relatively, the next is the last.
 NEWTON_STEPS, NEARLY_THERE = 30, 1e-7
-#: The first guess at ρ is one of these multiples of its upper bound, (q + λ) / c.
+#: If it fails, the way to the rate is halved, at most this many times over. A guess that fails is
+#: made again at a rate this many times higher, where the claims matter less.
+MOST_HALVINGS, HIGHER_RATE = 8, 16.0
+#: The first guess at the least root is one of these multiples of its upper bound.
 GUESSES = 2.0 ** -np.arange(0, 60, 0.25)
+#: Between roots that are this close, relatively, a difference quotient would cancel.
+SAME_ROOT = 1e-6
+
+
+class _Point(NamedTuple):
+    """A rate, and its R or a guess at that."""
+
+    rate: complex
+    solution: Array
+
+
+class _Grid:
+    """The claims' tail transforms, on a grid that is fine and long enough for roots near one."""
+
+    def __init__(self, arrivals: Arrivals, root: complex) -> None:
+        self._least, self._spacing = root.real / 2, WIDEST_ANGLE / ROOM / abs(root)
+        cells = math.ceil(LAST_E_FOLD / self._least / self._spacing)
+        self.tails = [TailTransform(claim, self._spacing, cells) for claim in arrivals.claims]
+
+    def serves(self, roots: Array) -> Array:
+        return (abs(roots) * self._spacing <= WIDEST_ANGLE) & (roots.real >= self._least)
 
 
 class Roots:
-    """The roots along vertical lines of rates, each found from the one before."""
+    """The solutions along vertical lines of rates, each found from the one before."""
 
-    def __init__(self, claim: Law, premium: float, arrivals: float) -> None:
-        self._claim, self._premium, self._arrivals = claim, premium, arrivals
-        self._found: dict[complex, complex] = {}
-        self._last: dict[float, complex] = {}
-        self._tail: TailTransform | None = None
-        #: The least real part of a root for which the tail's grid is long enough.
-        self._least = 0.0
+    def __init__(self, arrivals: Arrivals) -> None:
+        self._arrivals, self._rates = arrivals, np.array(list(arrivals.claims.values()))
+        self._found: dict[complex, Approximation] = {}
+        self._last: dict[float, _Point] = {}
+        self._grids: list[_Grid] = []
 
-    def at(self, rates: Array) -> Array:
-        """Return the roots. Each line must be asked for in order, from its real rate up."""
-        for rate in rates:
-            if rate not in self._found:
-                start = self._last.get(rate.real) or self._guess(rate.real)
-                self._last[rate.real] = self._found[rate] = self._newton(rate, start)
-        return np.array([self._found[rate] for rate in rates])
+    def survival(self, rate: complex) -> Approximation:
+        """Return q R⁻¹ 1 and its error. Ask along each line in order, from its real rate up."""
+        if rate not in self._found:
+            start = self._last.get(rate.real) or _Point(rate, self._guess(rate.real))
+            before, solution = self._reach(rate, start, MOST_HALVINGS)
+            self._last[rate.real] = _Point(rate, solution)
+            last, value = rate * np.linalg.inv([before, solution]).sum(axis=-1)
+            self._found[rate] = Approximation(value, abs(value - last))
+        return self._found[rate]
 
-    def _guess(self, rate: float) -> complex:
-        """Return a little more than the real root, from the claims' layers."""
-        tried = (rate + self._arrivals) / self._premium * GUESSES
+    def _guess(self, rate: float) -> Array:
+        """Return an R whose least root is a little too large, from the claims' layers."""
+        arrivals = self._arrivals
+        tried = (rate + arrivals.speed) / arrivals.premiums.min() * GUESSES
         edges = np.append(0, 1 / tried / LAST_E_FOLD)
-        layers = -np.diff(self._claim.stop_loss(edges))
-        work.spend(1e6 + 20 * len(self._claim.atoms().values))
-        tail = np.exp(-np.outer(tried, edges[:-1])) @ layers
-        above = tried * (self._premium - self._arrivals * tail) >= rate
-        return complex(tried[above].min(initial=tried[0]))
+        layers = np.array([-np.diff(claim.stop_loss(edges)) for claim in arrivals.claims])
+        work.spend(sum(1e6 + 20 * len(claim.atoms().values) for claim in arrivals.claims))
 
-    def _newton(self, rate: complex, root: complex) -> complex:
+        def unpaid(root: float) -> Array:
+            tails = layers @ np.exp(-root * edges[:-1])
+            claimed = root * np.tensordot(tails, self._rates, 1)
+            return rate * np.eye(len(arrivals)) - arrivals.generator + claimed
+
+        def is_too_small(root: float) -> bool:
+            exponent = root * np.diag(arrivals.premiums) - unpaid(root)
+            return bool(np.linalg.eigvals(exponent).real.max() < 0)
+
+        least = tried[max(bisect_left(list(tried), True, key=is_too_small) - 1, 0)]
+        return (unpaid(least) / arrivals.premiums).astype(complex)
+
+    def _reach(self, rate: complex, start: _Point, halvings: int) -> tuple[Array, Array]:
+        """Do as `_newton` does, by way of other rates if need be."""
+        try:
+            return self._newton(rate, start.solution)
+        except (NoTransform, np.linalg.LinAlgError):
+            if not halvings:
+                raise NoTransform from None
+        via = np.sqrt(rate * start.rate) if start.rate != rate else HIGHER_RATE * rate
+        if start.rate == rate:
+            start = _Point(via, self._guess(via.real))
+        _, solution = self._reach(via, start, halvings - 1)
+        return self._reach(rate, _Point(via, solution), halvings - 1)
+
+    def _newton(self, rate: complex, solution: Array) -> tuple[Array, Array]:
+        """Return R before and after the last step. Steps are taken in its own eigenbasis."""
+        premiums, size = self._arrivals.premiums, len(solution)
         last_step = False
         for _ in range(NEWTON_STEPS):
-            tail, slope = self._transform(root).with_slope(root)
-            h = self._premium - self._arrivals * tail
-            change = (root * h - rate) / (h - self._arrivals * root * slope)
-            root -= change
+            work.spend(60 * work.CALL + size**3 * (100 + size + 5 * len(self._rates)))
+            roots, columns = np.linalg.eig(solution.T)
+            left, (claimed, slopes) = columns.T, self._claimed(roots)
+            moved = left @ self._rates
+            residual = roots[:, None] * left * premiums - np.einsum("ki,kij->ij", claimed, moved)
+            residual += left @ self._arrivals.generator - rate * left
+            gaps = np.subtract.outer(roots, roots)
+            apart = abs(gaps) > SAME_ROOT * abs(roots)
+            rises = claimed[:, :, None] - claimed[:, None]
+            quotients = np.where(apart, rises / np.where(apart, gaps, 1), slopes[:, None])
+            jacobians = left * premiums - np.einsum("kij,kjm->ijm", quotients, moved)
+            change = np.linalg.solve(jacobians.mT, residual[..., None])[..., 0]
+            before, solution = solution, solution - np.linalg.solve(left, change @ left)
             if last_step:
-                return root
-            last_step = abs(change) < NEARLY_THERE * abs(root)
+                return before, solution
+            last_step = bool((abs(change).sum(axis=1) < NEARLY_THERE * abs(roots)).all())
         raise NoTransform
 
-    def _transform(self, root: complex) -> TailTransform:
-        """Return a transform whose grid is fine enough, and long enough, for this root."""
-        if not abs(root) < TERM_LIMITS[-1] * root.real:
+    def _claimed(self, roots: Array) -> Array:
+        """Return s T_k(s) and its derivative, by claim and root."""
+        if not (abs(roots) < TERM_LIMITS[-1] * roots.real).all():
             raise NoTransform
-        tail = self._tail
-        if not tail or abs(root) * tail.spacing > WIDEST_ANGLE or root.real < self._least:
-            self._least = root.real / 2
-            spacing = WIDEST_ANGLE / ROOM / abs(root)
-            cells = math.ceil(LAST_E_FOLD / self._least / spacing)
-            tail = self._tail = TailTransform(self._claim, spacing, cells)
-        return tail
+        found = np.zeros((2, len(self._rates), len(roots)), complex)
+        left = np.ones(len(roots), bool)
+        while left.any():
+            first = roots[left.argmax()]
+            if not (grid := next((g for g in reversed(self._grids) if g.serves(first)), None)):
+                self._grids.append(grid := _Grid(self._arrivals, first))
+            served = left & grid.serves(roots)
+            s = roots[served]
+            for k, transform in enumerate(grid.tails):
+                tail, slope = transform.with_slope(s)
+                found[:, k, served] = s * tail, tail + s * slope
+            left &= ~served
+        return found

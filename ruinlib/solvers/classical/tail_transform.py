@@ -58,16 +58,16 @@ class TailTransform:
             row[occupied] += np.add.reduceat(powers, firsts)
             row *= spacing / math.factorial(n + 1)
 
-    def with_slope(self, s: complex) -> tuple[complex, complex]:
-        """Return T(s) and its derivative."""
-        work.spend(12 * work.CALL + 6 * self._moments.size * work.ELEMENT)
-        cells, orders = np.arange(self._moments.shape[1]), np.arange(MOMENTS)
-        factors = np.exp(-s * self.spacing * cells)
+    def with_slope(self, s: Array) -> tuple[Array, Array]:
+        """Return T and its derivative at each s."""
+        work.spend(12 * work.CALL + (3 + 2 * len(s)) * self._moments.size * work.ELEMENT)
+        cells, orders = np.arange(self._moments.shape[1]), np.arange(MOMENTS)[:, None]
+        factors = np.exp(np.outer(cells, -s * self.spacing))
         series = (-s * self.spacing) ** orders
-        sums = (self._moments * factors).sum(axis=1)
-        within = (orders * series) @ sums / s
-        between = series @ (self._moments @ (cells * factors)) * self.spacing
-        return series @ sums, within - between
+        terms = series * (self._moments @ factors.view(float)).view(complex)
+        farther = (self._moments @ (cells[:, None] * factors).view(float)).view(complex)
+        slope = (orders * terms).sum(axis=0) / s - (series * farther).sum(axis=0) * self.spacing
+        return terms.sum(axis=0), slope
 
     def on_line(self, s: Array, period: int) -> Array:
         """Return T at s = a + 2πik / (period × spacing), for k = 0, 1, …."""

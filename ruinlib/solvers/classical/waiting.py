@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
+from typing import TypeGuard
 
 import numpy as np
 from scipy import special
@@ -30,14 +31,19 @@ BATCH = 2000
 Waiting = Callable[[Array, Array], Array]
 
 
+def is_erlang(wait: Law) -> TypeGuard[Gamma]:
+    """Tell whether a wait is a sum of equal exponential ones, so that it needs no quadrature."""
+    return isinstance(wait, Gamma) and wait.phase_form() is not None
+
+
 def kind(wait: Law) -> Law:
     """Return a law that `waiting` serves together with this one: Erlang laws differ by a scale."""
-    return Gamma(wait.shape, 1.0) if isinstance(wait, Gamma) and wait.phase_form() else wait
+    return Gamma(wait.shape, 1.0) if is_erlang(wait) else wait
 
 
 def waiting(waits: list[Law], premiums: Array, speed: float, rate: complex) -> Waiting:
     """Return the map for waits of one kind, the discount q = `rate`, and any Q of this speed."""
-    if isinstance(wait := waits[0], Gamma) and wait.phase_form():
+    if is_erlang(wait := waits[0]):
         scales = np.array([each.mean() for each in waits]) / wait.shape
         return _erlang(int(wait.shape), scales, premiums, rate)
     return _quadrature(wait, premiums, speed, rate)

@@ -30,9 +30,9 @@ def rare_phase():
     return holds(by_ladder(model, [45.1]), 8.79386113954684e-15)  # By residues.
 
 
-def long_erlang_claims():
+def test_long_erlang_claims():
     model = rl.sparre_andersen(claims=stats.gamma(37, scale=1 / 37), waits=1, premium=1.276)
-    return holds(rl.ruin_probability(model, 0), 0.06094823038935)  # From Lambert's function.
+    assert holds(rl.ruin_probability(model, 0), 0.06094823038935)  # From Lambert's function.
 
 
 def two_regimes(switch, premiums):
@@ -74,7 +74,8 @@ def wild_acceleration():
 
 
 def small_discount():
-    return is_answered(rl.ruin_probability, classical(0), 300, time=1e6, method="ladder")
+    model = rl.sparre_andersen(claims=EXP, waits=stats.gamma(0.5, scale=2), premium=1)
+    return is_answered(rl.ruin_probability, model, 300, time=1e6, method="ladder")
 
 
 def erlang_time_holds(phases, time, rtol, bias=0.0):
@@ -102,7 +103,6 @@ def noisy_transform():
 
 test_it_is_needed = each_is_needed(
     (ladder, "RARE_PHASE", 0, rare_phase),
-    (ladder, "GREATEST_MAGNIFICATION", np.inf, long_erlang_claims),
     (ladder, "mixing_time", lambda _: 0, rare_switch),
     (ladder, "RESULT_SLACK", math.inf, false_solution),
     (ladder, "_is_substochastic", lambda _, below, __: True, wild_acceleration),

@@ -88,7 +88,9 @@ def test_the_transform_of_a_tail():
     s = (20 + 2j * np.pi * np.arange(64)) / 128
     tail = TailTransform(rl.PhaseType([1], [[-1]]), 0.5, 512)
     assert tail.on_line(s, 256) == pytest.approx(1 / (1 + s), rel=1e-13)
-    assert tail.with_slope(s[9]) == pytest.approx([1 / (1 + s[9]), -1 / (1 + s[9]) ** 2], rel=1e-13)
+    assert np.ravel(tail.with_slope(s[9:10])) == pytest.approx(
+        [1 / (1 + s[9]), -1 / (1 + s[9]) ** 2], rel=1e-13
+    )
 
 
 def two_amounts(u):

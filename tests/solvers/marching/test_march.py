@@ -49,9 +49,7 @@ def test_lattice_claims_after_erlang_waits(u):
         claims=rl.Empirical(values, masses), waits=stats.gamma(2, scale=0.5), premium=1.5
     )
     moves = [Transition(0, 0, p, x, 1, 1.5) for x, p in zip(values, masses, strict=True)]
-    found = rl.ruin_probability(model, u, time=2)
-    assert found.method == "march"
-    assert_holds(found, erlang_waits(moves, 2, 1.5, u, 2).value, slack=1e-12)
+    assert_holds(march(model, u, 2), erlang_waits(moves, 2, 1.5, u, 2).value, slack=1e-12)
 
 
 def test_a_first_claim_that_is_almost_affordable():

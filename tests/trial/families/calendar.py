@@ -115,6 +115,45 @@ def disguised_poisson(rng):
     return _ask(rng, disguised, u, twin, time=time)
 
 
+def _phased_wait(rng, mean):
+    """Draw the text of a phase-type wait."""
+    shape, share, ratio = pick(rng, 2, 2, 3, 6), short(rng.uniform(0.05, 0.95)), decades(rng, 1, 30)
+    fast = mean / (share + (1 - share) * ratio)
+    parts = f"[stats.expon(0, {fast}), stats.expon(0, {fast * ratio})]"
+    mixture = f"rl.Mixture({parts}, {times([share, 1 - share], 1)})"
+    return pick(rng, f"stats.expon(0, {mean})", f"stats.gamma({shape}, 0, {mean / shape})", mixture)
+
+
+def phased_arrivals(rng):
+    """Phase-type waits, in regimes, with up to 1e5 claims that are not recognised as phase-type.
+
+    The same claims, given as what they are, go to the ladder method instead.
+    """
+    states, money, count = pick(rng, 1, 1, 2, 3), case.unit(rng), decades(rng, 0.5, 1e5)
+    shapes = [pick(rng, 1, 1, 2, 5) for _ in range(states)]
+    means, paces = ([decades(rng, 0.5, 2) for _ in range(states)] for _ in range(2))
+    waits = ", ".join(f"[{_phased_wait(rng, pace)}] * {states}" for pace in paces)
+    transition = case.chain(rng, states)
+    shares = case.stationary(transition)
+    premium = shares @ means / (shares @ paces) * (1 + case.loading(rng) / count**0.25) * money
+    spread = pick(rng, 1, 2)
+    premiums = [short(premium * spread ** rng.uniform(-1, 1), 5) for _ in range(states)]
+    u = times(case.surpluses(rng, min(count**0.5, 30) / 2), money)
+    accuracy = pick(rng, {}, {}, {}, {"atol": float(f"1e-{rng.integers(3, 8)}")})
+    options = {"state": int(rng.integers(states)), "time": count} | accuracy
+
+    def call(family):
+        claims = (family.format(k, mean * money / k) for k, mean in zip(shapes, means, strict=True))
+        model = (
+            f"rl.regime_switching(transition={transition}, claims=[{', '.join(claims)}], "
+            f"waits=[{waits}], premium={premiums})"
+        )
+        return case.written("ruin_probability", model, u, options)
+
+    disguised, plain = call("stats.gengamma({}, 1, 0, {})"), call("stats.gamma({}, 0, {})")
+    return case.Case(disguised, plain, accuracy.get("atol", 1e-6))
+
+
 def lattice_waits(rng):
     """Waits of whole days, perhaps of none, in regimes, with interest, or changing with k."""
     kind, money, clock = pick(rng, "regimes", "interest", "k"), case.unit(rng), case.unit(rng)
@@ -153,4 +192,4 @@ def lattice_waits(rng):
     return case.ask(rng, model, u, truth, money, state=0, time=times(time, clock))
 
 
-FAMILIES = [atoms_in_time, two_claims_in_time, disguised_poisson, lattice_waits]
+FAMILIES = [atoms_in_time, two_claims_in_time, disguised_poisson, phased_arrivals, lattice_waits]
