@@ -50,9 +50,11 @@ def _without_refunds(model: Model) -> Model:
     claims = {move.claim for move in model.moves()}
     # A shift leaves out a density's negligible left tail, but keeps every atom.
     least = min(claim.atoms().values.min(initial=claim.lowest()) for claim in claims)
-    raised = cache(lambda law: shifted(law, max(-float(least), 0.0)))
+    lift = max(-float(least), 0.0)
+    paid = cache(lambda claim: shifted(claim, lift))
+    collected = cache(lambda income: shifted(income, lift, mass=0.0))
 
     def paid_up(move: Move) -> Move:
-        return move._replace(claim=raised(move.claim), wait=raised(income_law(move)), premium=1.0)
+        return move._replace(claim=paid(move.claim), wait=collected(income_law(move)), premium=1.0)
 
     return model.with_moves(tuple(map(paid_up, model.moves())))

@@ -19,7 +19,8 @@ from numpy.typing import ArrayLike
 from ruinlib._inputs import Array
 from ruinlib._numerics import LOG_LARGEST
 
-#: A left tail this light may be left out: it changes ψ by less than rounding, at any size of ψ.
+#: A left tail this light may be left out of a claim: it changes ψ by less than rounding, at any
+#: size of ψ. Not so for a wait, where it may be the only way to ruin.
 NEGLIGIBLE_MASS = 1e-22
 #: A term this far below a sum, in logarithms, is lost in its rounding, as are many like it.
 NEGLIGIBLE_LOG = 45
@@ -86,8 +87,8 @@ class LawInternals(ABC):
         """Return a typical size, which is finite even if the mean is not."""
 
     @abstractmethod
-    def lowest(self) -> float:
-        """Return the least value, leaving out a left tail of negligible mass."""
+    def lowest(self, mass: float = NEGLIGIBLE_MASS) -> float:
+        """Return the least value, leaving out a left tail of less than this `mass`."""
 
     def atoms(self) -> Atoms:
         """Return the atoms."""

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ruinlib._inputs import Array
 from ruinlib._numerics import log_mean_exp
-from ruinlib.laws.base import Atoms, Law, PhaseForm, Rules
+from ruinlib.laws.base import NEGLIGIBLE_MASS, Atoms, Law, PhaseForm, Rules
 from ruinlib.laws.empirical import Empirical
 
 #: A mixture prints this many of its components.
@@ -42,8 +42,8 @@ class Blend(Law):
         lows, highs = zip(*(part.support() for _, part in self._components), strict=True)
         return min(lows), max(highs)
 
-    def lowest(self) -> float:
-        return min(part.lowest() for _, part in self._components)
+    def lowest(self, mass: float = NEGLIGIBLE_MASS) -> float:
+        return min(part.lowest(mass) for _, part in self._components)
 
     def tail_error(self, tail: ArrayLike) -> Array:
         return np.max([part.tail_error(tail) for _, part in self._components], axis=0)

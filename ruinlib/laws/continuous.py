@@ -112,9 +112,9 @@ class Continuous(Law):
     def scaled(self, factor: float) -> Law:
         return Scaled(self, factor)
 
-    def shifted(self, offset: float) -> Law:
-        """Return the law of X + offset, without what lies below `lowest`."""
-        return Shifted(self, offset)
+    def shifted(self, offset: float, mass: float) -> Law:
+        """Return the law of X + offset, without what lies below `lowest(mass)`."""
+        return Shifted(self, offset, mass)
 
     def capped(self, limit: float) -> Law:
         above = float(self.sf(limit))
@@ -140,9 +140,9 @@ class Continuous(Law):
         """Return the median, roughly."""
         return float(np.interp(-0.5, -self.table.tails, self.table.edges))
 
-    def lowest(self) -> float:
+    def lowest(self, mass: float = NEGLIGIBLE_MASS) -> float:
         below = np.cumsum(2 * abs(self.table.series[:, 0]))
-        return float(self.table.edges[np.searchsorted(below, NEGLIGIBLE_MASS)])
+        return float(self.table.edges[np.searchsorted(below, mass)])
 
     def magnitude(self) -> float:
         if self.support()[0] == -math.inf:
@@ -231,18 +231,17 @@ class Scaled(Derived):
 
 
 class Shifted(Derived):
-    """The law of X + offset, without the negligible left tail of X."""
+    """The law of X + offset, without a left tail of less than this `mass`."""
 
-    def __init__(self, base: Continuous, offset: float) -> None:
-        self._base, self._offset = base, offset
-        self._key = (base, offset)
+    def __init__(self, base: Continuous, offset: float, mass: float) -> None:
+        self._base, self._offset, self._mass = self._key = base, offset, mass
 
     def _logpdf(self, x: Array) -> Array:
         return self._base._logpdf(x - self._offset)
 
     def _tabulate(self) -> Table:
         table = self._base.table
-        first = np.searchsorted(table.edges, self._base.lowest())
+        first = np.searchsorted(table.edges, self._base.lowest(self._mass))
         table = replace(table, edges=table.edges[first:], series=table.series[first:])
         table = table.shifted(self._offset)
         if abs(table.edges[0]) <= TIE * abs(self._offset) < table.edges[1]:

@@ -75,8 +75,8 @@ class Empirical(Law):
     def support(self) -> tuple[float, float]:
         return float(self._values[0]), float(self._values[-1])
 
-    def lowest(self) -> float:
-        return float(self._values[np.searchsorted(np.cumsum(self._masses), NEGLIGIBLE_MASS)])
+    def lowest(self, mass: float = NEGLIGIBLE_MASS) -> float:
+        return float(self._values[np.searchsorted(np.cumsum(self._masses), mass)])
 
     def sf(self, x: ArrayLike) -> Array:
         return self._tails[np.searchsorted(self._values, np.asarray(x, float), "right")]

@@ -193,9 +193,9 @@ class Gamma(Continuous):
     def scaled(self, factor: float) -> Law:
         return Gamma(self.shape, self.scale * factor, self.shift * factor)
 
-    def shifted(self, offset: float) -> Law:
-        if self.lowest() > self.shift:
-            return super().shifted(offset)
+    def shifted(self, offset: float, mass: float) -> Law:
+        if self.lowest(mass) > self.shift:
+            return super().shifted(offset, mass)
         return Gamma(self.shape, self.scale, self.shift + offset)
 
     def tilted(self, r: float) -> Law:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ruinlib._inputs import Array
 from ruinlib._numerics import TINY
-from ruinlib.laws.base import Atoms, Law
+from ruinlib.laws.base import NEGLIGIBLE_MASS, Atoms, Law
 from ruinlib.laws.blend import Blend
 from ruinlib.laws.continuous import Continuous, Derived
 from ruinlib.laws.empirical import Empirical
@@ -50,12 +50,12 @@ def between(law: Law, low: float, high: float) -> Share | None:
     return mixed(shares) if shares else None
 
 
-def shifted(law: Law, offset: float) -> Law:
-    """Return the law of X + offset."""
+def shifted(law: Law, offset: float, mass: float = NEGLIGIBLE_MASS) -> Law:
+    """Return the law of X + offset. A density loses a left tail of less than this `mass`."""
     return mapped(
         law,
         lambda atoms: Atoms(atoms.values + offset, atoms.masses),
-        lambda density: density.shifted(offset),
+        lambda density: density.shifted(offset, mass),
     )
 
 

@@ -266,3 +266,10 @@ def test_simulation_agrees_with_the_solvers(horizon):
     model = rl.discrete_time(claims=total, loading=0.3)
     drawn = rl.simulate(model, 8, horizon=horizon, paths=30_000, seed=0)
     assert drawn.lower < float(rl.ruin_probability(model, 8, horizon=horizon)) < drawn.upper
+
+
+def test_a_bounded_sum_states_its_error_where_its_tail_ends():
+    counts, x = stats.randint(2, 4), 3 - 10.0 ** -np.arange(2, 9)
+    total = rl.Compound(counts, stats.uniform())
+    assert (abs(total.sf(x) - (3 - x) ** 3 / 12) <= total.tail_error(total.sf(x))).all()
+    assert total.tail_error(0) < 1e-13

@@ -144,6 +144,9 @@ class Tabulator:
             tail = self._tail(look)
             cells.append(self._fitted(tail, look, doubt))
             doubts.append(doubt)
+            if look.window.end == high:  # The tail falls to 0 here, but its error does not.
+                floor = max(doubt.at(look.beyond), tolerance(look.beyond))
+                doubts.append(Doubt(math.inf, float(floor)))
             if sum(len(each.lefts) for each in cells) > MOST_TOTAL_CELLS:
                 raise TooRough(f"its density needs more than {MOST_TOTAL_CELLS:,} pieces")
             end, left = look.window.end, mass - sum(2 * each.series[:, 0].sum() for each in cells)
