@@ -140,3 +140,16 @@ def finer(spacing: float, shortfall: float) -> float:
     if divisor > GREATEST_DIVISOR:
         divisor = min(divisor / LAST_DIVISOR, GREATEST_DIVISOR)
     return spacing / divisor
+
+
+def worth_closing(shortfalls: Array, ranges: Array) -> float:
+    """Return the shortfall at which to aim the next grid, which must serve the longest range.
+
+    A point's own grid costs its range times its shortfall. A larger shortfall is left for a later,
+    shorter grid, unless the points up to it would cost as much one by one.
+    """
+    order = np.flatnonzero(shortfalls > 1)
+    order = order[np.argsort(shortfalls[order])]
+    shortfalls, ranges = shortfalls[order], ranges[order]
+    worthwhile = ranges.max(initial=0) * shortfalls <= np.cumsum(ranges * shortfalls)
+    return float(shortfalls[worthwhile].max(initial=1))

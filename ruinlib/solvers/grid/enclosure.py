@@ -6,7 +6,6 @@ distribution functions and floating-point arithmetic as exact, with an allowance
 The constants below steer the search for a good grid; any grid gives a valid interval.
 """
 
-import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -19,12 +18,12 @@ from ruinlib._inputs import Array
 from ruinlib._numerics import snap
 from ruinlib.solvers import work
 from ruinlib.solvers.ceilings import NO_CEILING, Ceiling, ceiling
-from ruinlib.solvers.grid import iteration, one_period
+from ruinlib.solvers.grid import certificate, continuation, one_period
 from ruinlib.solvers.grid.convolution import Grid
 from ruinlib.solvers.grid.layout import PATH_ROUNDING, Layout
 from ruinlib.solvers.grid.unroll import Paths
 from ruinlib.solvers.problem import Answer, Attempt, Problem
-from ruinlib.solvers.rounding import FFT_ROUNDING, aligned, finer
+from ruinlib.solvers.rounding import aligned, finer, worth_closing
 
 #: The first grid has this many cells to a typical step, and reaches this many steps beyond u.
 CELLS_PER_STEP = 16
@@ -51,9 +50,9 @@ LONGEST_RANGE = 1e15
 PIECES = 64
 #: An attempt takes as much work as this many solutions: two ends, each with its certificate.
 SOLUTIONS = 4
-#: The solution is sought to this relative accuracy, and its certificate to this one in each cell.
-ACCURACY = 1e-11
-CERTIFICATE_ACCURACY = 3e-3
+#: The search ends early if two grids in a row call for this many times the cells that there is room
+#: and work for, and the second has lowered that demand by less than the last factor.
+HOPELESS, STEADY_DEMAND = 2.0, 2.0
 #: No more grids than this are tried.
 MOST_GRIDS = 30
 
@@ -76,12 +75,20 @@ def solve(problem: Problem) -> Iterator[Attempt]:
     search, tried = _Search(layout), set()
     for number in range(MOST_GRIDS):
         grid = search.next_grid(number)
+        if not number and continuation.applies(problem) and grid.spacing != layout.lattice.exact:
+            yield from continuation.attempts(layout, grid.end)
         sizes = np.log([grid.cells, grid.spacing]).round(1)
         if (outline := (*sizes, round(grid.tilt * problem.u.max()))) in tried:
             return  # A grid much like this has been tried.
         tried.add(outline)
         forecast = SOLUTIONS * layout.forecast(grid.cells)
         yield Attempt(f"{grid.cells:,} cells", forecast, partial(search.enclose, grid))
+        if cells := search.hopeless():
+            if cells < layout.most_cells:  # Then more work is a remedy, and this shows as much.
+                forecast = SOLUTIONS * layout.forecast(cells)
+                needed = grid.respaced(grid.end / cells)
+                yield Attempt(f"{needed.cells:,} cells", forecast, partial(search.enclose, needed))
+            return
 
 
 def _by_enumeration(layout: Layout) -> Answer | None:
@@ -100,6 +107,8 @@ class _Search:
         self._ceiling = ceiling(problem.model) if problem.ultimate else None
         self._span = float(problem.u.max()) + FIRST_MARGIN * unit
         self._spacing, self._tilt = unit / CELLS_PER_STEP, 0.0
+        #: The cells that each grid so far has called for.
+        self._demands: list[float] = []
 
     def next_grid(self, number: int) -> Grid:
         """Return the grid for the attempt with this number, counted from 0."""
@@ -113,6 +122,15 @@ class _Search:
         if exact and (self._span <= exact * min(most, CHEAP_CELLS) or self._spacing < exact):
             self._spacing = exact
         return layout.grid(self._spacing, self._span + 2 * self._spacing, "down", self._tilt)
+
+    def hopeless(self) -> float | None:
+        """Return the cells that the tolerance calls for, if they are surely too many."""
+        if len(self._demands) < 2 or self._demands[-2] > STEADY_DEMAND * self._demands[-1]:
+            return None
+        cells = self._demands[-1]
+        if self._layout.lattice.exact:
+            cells = min(cells, self._span / self._layout.lattice.exact)
+        return cells if cells > HOPELESS * self._layout.cells_for(work.left() / SOLUTIONS) else None
 
     def enclose(self, grid: Grid) -> Answer:
         """Return the interval that a grid proves, and learn from it."""
@@ -135,7 +153,10 @@ class _Search:
             self._span *= 4 if (by_range > FAR_TOO_SHORT * allowed).any() else 2
         room = 2 * (allowed - np.minimum(by_range, SHARE_OF_RANGE * allowed))
         unsettled = estimate.error > problem.tolerance(estimate.value)
-        shortfall = float(((inside - lower) / room).max(initial=0, where=unsettled))
+        ranges = self._span - (0 if problem.endless else problem.u.max() - problem.u)
+        shortfalls = np.where(unsettled, (inside - lower) / room, 0)
+        shortfall = worth_closing(shortfalls, np.broadcast_to(ranges, shortfalls.shape))
+        self._demands.append(shortfall * self._span / grid.spacing)
         if shortfall > 1 and grid.spacing != layout.lattice.exact:
             self._spacing = finer(grid.spacing, shortfall)
         return Answer(estimate)
@@ -150,17 +171,19 @@ class _End(NamedTuple):
 
 def _one_end(layout: Layout, grid: Grid, paths: Paths) -> _End:
     """Return the bound that this grid's rounding gives, if a surplus that leaves it is safe."""
-    problem, side = layout.problem, 1 if grid.rounding == "down" else -1
+    problem, side = layout.problem, certificate.side_of(grid)
     values = np.zeros((len(layout.steps[-1].targets), grid.cells))
     if problem.horizon is None:
-        values = _fixed_point(layout, grid, side)
+        (step,) = layout.steps
+        source = step.apply(values, grid.act)
+        solutions = certificate.bounded_solutions(grid, step, [source])
+        values = solutions[0] if solutions else np.full(source.shape, max(side, 0.0))
     # Without interest the grid's model moves in whole cells, and a part of a cell is idle.
     to_node = np.ceil if side < 0 and problem.model.has_interest else np.floor
     total = paths.paid * (1 + side * PATH_ROUNDING)
 
     def bounding(functions: Array) -> Array:
-        noise = 2 * FFT_ROUNDING * len(layout.steps) * abs(functions * grid.weights).max()
-        return functions + side * noise / grid.weights
+        return functions + side * len(layout.steps) * certificate.noise(grid, functions)
 
     # A stop may take only a part of its step, so the whole functions are watched for.
     whole: deque[Array] = deque(maxlen=1)
@@ -173,24 +196,6 @@ def _one_end(layout: Layout, grid: Grid, paths: Paths) -> _End:
             np.where((cell < grid.cells) | grid.clamp, read, 0), len(total)
         )
     return _End(total, bounding(whole[0]))
-
-
-def _fixed_point(layout: Layout, grid: Grid, side: int) -> Array:
-    """Solve the grid model, and move the solution by its error to the given side.
-
-    If t - ℓt >= m > 0 for a positive t, a residual within e leaves an error within (e / m) t.
-    """
-    (step,) = layout.steps
-    source = step.apply(np.zeros((len(step.targets), grid.cells)), grid.act)
-    values, residual, _ = iteration.solve(grid, step, source, ACCURACY)
-    level = np.broadcast_to(1 / grid.weights, values.shape)
-    accuracy = CERTIFICATE_ACCURACY / math.sqrt(values.size)
-    times, missing, _ = iteration.solve(grid, step, level, accuracy)
-    margin = float(((level - missing) * grid.weights).min())
-    if margin <= 0 or times.min() <= 0:
-        return np.full(values.shape, max(side, 0.0))
-    rounding = 2 * FFT_ROUNDING * abs(values * grid.weights).max()
-    return values + side * (abs(residual * grid.weights).max() + rounding) / margin * times
 
 
 def _ruin_after_leaving(layout: Layout, above: Ceiling, span: float) -> float:
