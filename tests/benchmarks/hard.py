@@ -9,7 +9,7 @@ from scipy import stats
 import ruinlib as rl
 
 TEN_CLAIMS = [130, 20, 45, 38, 360, 251, 322, 1490, 111, 580]
-ERLANG = stats.gamma(2, scale=1 / 2)
+EXPONENTIAL, ERLANG = stats.expon(), stats.gamma(2, scale=1 / 2)
 
 
 def atoms_in_time(size):
@@ -22,18 +22,31 @@ def whole_days(size):
     return model, [0, 5, 20], {"time": 365 * size}
 
 
-def regimes_in_time(size):
+def sample_in_time(size):
+    claims = rl.Empirical(np.random.default_rng(0).lognormal(0, 1, 2000))
+    return (
+        rl.sparre_andersen(claims=claims, waits=ERLANG, loading=0.1),
+        [10, 50],
+        {"time": 100 * size},
+    )
+
+
+def regimes_in_time(size, claims=EXPONENTIAL):
     """The number of policies in force rises and falls; each event is a claim or a change."""
     policies = np.arange(1, 5 * size + 1)
     rates = np.diag(policies) + 2 * np.eye(len(policies), k=1) + np.diag(policies[1:] / 2, -1)
-    totals, exponential = rates.sum(axis=1), stats.expon()
+    totals = rates.sum(axis=1)
     model = rl.regime_switching(
         transition=rates / totals[:, None],
-        claims=[[exponential if i == j else 0 for j in policies] for i in policies],
+        claims=[[claims if i == j else 0 for j in policies] for i in policies],
         waits=[[stats.expon(scale=1 / total)] * len(policies) for total in totals],
-        premium=1.2 * policies,
+        premium=1.2 * policies * claims.mean(),
     )
     return model, [5], {"state": 3, "time": 5}
+
+
+def lognormal_regimes(size):
+    return regimes_in_time(size, stats.lognorm(1))
 
 
 def large_book(size):
@@ -68,8 +81,10 @@ def narrow_totals(size):
 
 QUESTIONS = {
     "Poisson-sized claims, Erlang waits: time 10, 100": atoms_in_time,
+    "A sample, Erlang waits: time 100, 1,000": sample_in_time,
     "Waits in whole days: 1 year, 10 years": whole_days,
     "Regimes in time: 5, 50": regimes_in_time,
+    "The same with lognormal claims": lognormal_regimes,
     "A sample's book: 1e4, 1e5 claims a year": large_book,
     "A lognormal book: 1e5, 1e6 claims a year": million_claims,
     "A year from a sample of 1e5, 1e6": large_sample,

@@ -116,7 +116,10 @@ def _batches(u: Array, wanted: Array, length: int) -> Iterator[Array]:
     order = np.flatnonzero(wanted)[np.argsort(u[wanted])]
     rising, stop = u[order], len(order)
     while stop:
-        start = max(int(np.searchsorted(rising, rising[stop - 1] / BAND)), stop - BATCH // length)
+        start, nearer = np.searchsorted(rising, rising[stop - 1] / np.array([BAND, BAND / 2]))
+        if stop - start < BAND:  # So few would be quicker apart, each with a shorter series.
+            start = nearer
+        start = max(start, stop - BATCH // length)
         yield order[start:stop]
         stop = start
 

@@ -9,11 +9,12 @@ from scipy import stats
 
 import ruinlib as rl
 from ruinlib.solvers import rounding
-from ruinlib.solvers.marching import doubts, march, mesh, method
+from ruinlib.solvers.marching import cubics, doubts, march, mesh, method
 from tests.needed import each_is_needed, holds, is_answered
 from tests.trial.exact.calendar import Transition, erlang_waits
 
 marched = partial(rl.ruin_probability, method="march")
+WEIBULL = stats.weibull_min(1.3)
 
 
 def holds_unwidened(claims, premium, u, time, atol):
@@ -59,6 +60,23 @@ def time_far_shorter_than_a_wait():
     return is_answered(marched, model, [0, 1.99, 0.5], time=0.02, atol=1e-9, effort=0.005)
 
 
+def beside_a_kink_of_the_lattice():
+    claims = rl.Mixture([1, stats.expon()], [0.5, 0.5])
+    model = rl.sparre_andersen(claims=claims, waits=WEIBULL, premium=1.25)
+    return is_answered(marched, model, [0.51, 1.49], time=2, effort=0.005)
+
+
+def narrow_claims():
+    model = rl.sparre_andersen(claims=stats.lognorm(0.02), waits=WEIBULL, loading=0.2)
+    return is_answered(rl.ruin_probability, model, [0, 2], time=12, atol=1e-5, effort=0.01)
+
+
+def too_many_funds():
+    claims = rl.Empirical(np.random.default_rng(0).lognormal(5, 0.5, 100).round())
+    model = rl.sparre_andersen(claims=claims, waits=WEIBULL, loading=0.2)
+    return is_answered(marched, model, [0, 300], time=8, atol=1e-4, effort=0.01)
+
+
 test_it_is_needed = each_is_needed(
     (rounding, "WANDERING_SAFETY", 1, wandering_limits),
     (doubts, "FIRST_CLAIM_SAFETY", 0, first_claim_just_too_large),
@@ -67,6 +85,9 @@ test_it_is_needed = each_is_needed(
     (mesh, "FINEST_LATTICE", 1e-9, atom_at_the_very_end),
     (mesh, "CELLS_IN_TIME", 1e-9, time_far_shorter_than_a_wait),
     (mesh, "FEWEST_TICKS", 3, time_far_shorter_than_a_wait),
+    (cubics, "within_periods", lambda at, _: cubics.centred(at), beside_a_kink_of_the_lattice),
+    (method, "NARROW", 0, narrow_claims),
+    (method, "EXACT_ALLOWANCE", np.inf, too_many_funds),
 )
 
 
