@@ -93,8 +93,6 @@ def solve(problem: Problem, method: str = "auto") -> Estimate:
                     running.remove(contender)
         except work.OutOfWork:
             out_of_work = True
-    # A proof cuts its last grid down to the work that is left, and so never quite runs out.
-    out_of_work |= problem.guaranteed and meter.spent > meter.left / 4
     with work.unmetered():
         estimate = checked(problem, best) if best else None
     raise AccuracyError(
@@ -233,7 +231,9 @@ def _apology(problem: Problem, best: Estimate | None, effort: float | None) -> s
             f"ask for atol={10 ** math.ceil(math.log10(2 * best.error.max() + TINY)):g}"
         )
     if effort is not None:
-        remedies.append(f"allow more work with effort={10 * effort:g}")
+        remedies.append(f"allow more work with effort={work.MORE_EFFORT * effort:g}")
+    if problem.guaranteed:
+        remedies.append("accept an estimated error")
     if problem.payoff == RUIN:
         remedies.append("use simulate")
     remedy = ", or ".join(remedies) or "loosen atol or rtol"

@@ -36,12 +36,6 @@ EARLIER_CHANGE_SHARE = 1 / 3
 WANDERING_SAFETY = 4.0
 #: Changes that have fallen by this factor, as any of second order do, are trusted to do so again.
 STEADY_FALL = 4.0
-#: To close a first-order gap, aim this far past it, but divide the spacing by no less and no more
-#: than these: less would repeat the work, and more would trust a coarse grid too far.
-OVERSHOOT = 1.1
-LEAST_DIVISOR, GREATEST_DIVISOR = 1.2, 32.0
-#: A grid that cannot be the last stays this much coarser than that, and so costs little beside it.
-LAST_DIVISOR = 8.0
 
 
 class Approximation(NamedTuple):
@@ -132,24 +126,3 @@ def extrapolate(levels: list[Approximation], wandering: bool = False) -> Approxi
     else:
         error = np.maximum(LATEST_CHANGE_SAFETY * latest, EARLIER_CHANGE_SHARE * earlier)
     return Approximation(limits[-1], error + levels[-1].error)
-
-
-def finer(spacing: float, shortfall: float) -> float:
-    """Return the spacing at which a first-order gap should meet its tolerance."""
-    divisor = max(OVERSHOOT * shortfall, LEAST_DIVISOR)
-    if divisor > GREATEST_DIVISOR:
-        divisor = min(divisor / LAST_DIVISOR, GREATEST_DIVISOR)
-    return spacing / divisor
-
-
-def worth_closing(shortfalls: Array, ranges: Array) -> float:
-    """Return the shortfall at which to aim the next grid, which must serve the longest range.
-
-    A point's own grid costs its range times its shortfall. A larger shortfall is left for a later,
-    shorter grid, unless the points up to it would cost as much one by one.
-    """
-    order = np.flatnonzero(shortfalls > 1)
-    order = order[np.argsort(shortfalls[order])]
-    shortfalls, ranges = shortfalls[order], ranges[order]
-    worthwhile = ranges.max(initial=0) * shortfalls <= np.cumsum(ranges * shortfalls)
-    return float(shortfalls[worthwhile].max(initial=1))

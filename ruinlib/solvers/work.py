@@ -20,6 +20,8 @@ ELEMENT = 1.5
 FFT_POINT = 10.0
 #: The work for each multiplication in a product of matrices.
 PRODUCT = 0.1
+#: A call that runs out of work advises this many times the effort.
+MORE_EFFORT = 10
 
 #: A call reports its progress once it has lasted this long, and then at most this often.
 QUIET_SECONDS = 5.0

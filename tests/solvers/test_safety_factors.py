@@ -13,7 +13,7 @@ from scipy import stats
 import ruinlib as rl
 from ruinlib import solvers
 from ruinlib.solvers import doubling, problem, rounding
-from ruinlib.solvers.grid import enclosure, iteration, phases
+from ruinlib.solvers.grid import certificate, enclosure, iteration, phases
 from ruinlib.solvers.grid import level as grid_level
 from ruinlib.solvers.grid import method as grid
 from ruinlib.solvers.grid.convolution import Grid
@@ -198,7 +198,7 @@ NEEDED = [
     (problem, "LEAST_SHARE_OF_VALUE", 0, noisy_formula),
     (doubling, "WATCHED_SHARES", np.empty(0), late_ruin),
     (doubling, "_still_to_come", nothing, still_changing),
-    (enclosure, "FFT_ROUNDING", 0, lattice_by_fft),
+    (certificate, "FFT_ROUNDING", 0, lattice_by_fft),
     (enclosure, "PATH_ROUNDING", 0, lambda: every_path("enclosure")),
     (enclosure, "_ruin_after_leaving", nothing, proven_lattice),
 ]

@@ -27,8 +27,9 @@ from scipy import fft, integrate, signal
 from ruinlib._inputs import Array
 from ruinlib._numerics import TINY, common_divisor, snap
 from ruinlib.budgets import MOST_CELLS
+from ruinlib.estimate import Estimate
 from ruinlib.models.exponents import adjustment_coefficient
-from ruinlib.solvers import work
+from ruinlib.solvers import narrowing, work
 from ruinlib.solvers.classical import double_inversion
 from ruinlib.solvers.classical.poisson import poisson_rate
 from ruinlib.solvers.problem import Answer, Attempt, Payoff, Problem
@@ -40,7 +41,6 @@ from ruinlib.solvers.rounding import (
     Approximation,
     aligned,
     extrapolate,
-    finer,
     interpolate,
     off_node,
     richardson,
@@ -61,6 +61,8 @@ TILT_REDUCTION = 0.98
 #: Damping the series keeps the FFT from wrapping round, but magnifies its rounding. Each pair is
 #: the padding and the log of the damping: the first for tolerances above the last number.
 LOOSE_FFT, TIGHT_FFT, LOOSE_ABOVE = (2, 11.5), (4, 7.2), 1e-7
+#: The work for each cell: to read the law, and to divide on two grids or with two roundings.
+WORK_PER_CELL = 2 * (WORK_TO_READ_LAW + 3 * TIGHT_FFT[0] * work.FFT_POINT)
 #: The claims' second moment takes their tail as a power law from this far out. The difference
 #: between the two choices is the error in doing so.
 POWER_LAW_FROM = (1e15, 1e25)
@@ -86,21 +88,26 @@ def solve(problem: Problem) -> Iterator[Attempt]:
     if problem.time is not None:
         yield from double_inversion.solve(problem)
         return
+    if problem.guaranteed:
+        yield from _enclosures(problem)
+        return
     renewal = _Counting(problem) if problem.payoff.per_step else _Renewal(problem)
     mean, reach = renewal.claim.mean(), renewal.reach
-    if problem.guaranteed:
-        spacing = max(min(mean, reach or mean) / CELLS_PER_CLAIM / 2, reach / FIRST_PROOF_CELLS)
-        finest = reach / (2 * MOST_CELLS)
-        while True:
-            yield renewal.attempt(spacing, partial(renewal.enclose, spacing))
-            if spacing <= finest or not reach:
-                return
-            spacing = max(finer(spacing, renewal.shortfall), finest)
     divisor = common_divisor(renewal.claim.atoms().values, mean / CELLS_PER_CLAIM / 2)
     spacings = aligned(mean / CELLS_PER_CLAIM, divisor) / 2.0 ** np.arange(LEVELS)
     while reach / spacings[-1] <= MOST_CELLS and spacings[-1] > mean / MOST_CELLS:
         yield renewal.attempt(spacings[-1], partial(renewal.refine, spacings))
         spacings = spacings[-1:] / 2
+
+
+def _enclosures(problem: Problem) -> Iterator[Attempt]:
+    def enclose(part: Problem, spacing: float) -> Estimate:
+        return _Renewal(part).enclose(spacing)
+
+    mean, reach = problem.model.moves()[0].claim.mean(), float(problem.u.max())
+    spacing = max(min(mean, reach or mean) / CELLS_PER_CLAIM / 2, reach / FIRST_PROOF_CELLS)
+    prover = narrowing.Prover(enclose, 0.0, 2 * MOST_CELLS, WORK_PER_CELL)
+    return narrowing.attempts(problem, prover, spacing)
 
 
 class _Nodes(NamedTuple):
@@ -123,8 +130,6 @@ class _Renewal:
         self.scale = 1 / self.move.income
         self.at_zero = self.scale * self.claim.mean()
         self.reach = float(problem.u.max())
-        #: The last interval's error over the tolerance.
-        self.shortfall = math.inf
         self._levels: list[Approximation] = []
         self._nodes: list[_Nodes] = []
         self._tilt = 0.0
@@ -141,8 +146,7 @@ class _Renewal:
     def attempt(self, spacing: float, run: partial[Answer]) -> Attempt:
         """Describe the work on a grid, and on the coarser ones before it."""
         cells = math.ceil(self.reach / spacing)
-        per_cell = WORK_TO_READ_LAW + 3 * TIGHT_FFT[0] * work.FFT_POINT
-        return Attempt(f"{cells:,} cells", 2 * cells * per_cell, run)
+        return Attempt(f"{cells:,} cells", cells * WORK_PER_CELL, run)
 
     def refine(self, spacings: Array) -> Answer:
         """Add levels with these spacings, and return the limit."""
@@ -178,7 +182,7 @@ class _Renewal:
         value = smooth + kinked * self._tail_at_u
         return Approximation(value, found.error + rough * off_node(places))
 
-    def enclose(self, spacing: float) -> Answer:
+    def enclose(self, spacing: float) -> Estimate:
         """Return the interval that a grid proves."""
         tail, places = self._ladder_tail(spacing), snap(self.problem.u / spacing)
         masses = -np.diff(tail)
@@ -186,9 +190,7 @@ class _Renewal:
         low = self._divide(tail[1:], masses, spacing)
         high = self._divide(tail[:-1], np.append(0, masses[:-1]), spacing)
         lower = np.append(self.at_zero, low.value)[np.ceil(places).astype(int)] - low.error
-        estimate = self.problem.enclosure(lower, high.value[places.astype(int)] + high.error, NAME)
-        self.shortfall = self.problem.shortfall(estimate)
-        return Answer(estimate)
+        return self.problem.enclosure(lower, high.value[places.astype(int)] + high.error, NAME)
 
     def _cells(self, spacing: float, margin: int = 1) -> int:
         """Count the nodes that go far enough to interpolate at any u, `margin` times over."""

@@ -14,8 +14,9 @@ import numpy as np
 from ruinlib._inputs import Array
 from ruinlib._numerics import common_divisor, snap
 from ruinlib.budgets import MOST_CELLS
+from ruinlib.estimate import Estimate
 from ruinlib.laws.base import is_atomic
-from ruinlib.solvers import work
+from ruinlib.solvers import narrowing, work
 from ruinlib.solvers.classical.arrivals import OBSTACLE, arrivals_of
 from ruinlib.solvers.classical.crossings import Crossings, OnLattice, most_events
 from ruinlib.solvers.classical.poisson import poisson_rate
@@ -28,7 +29,6 @@ from ruinlib.solvers.rounding import (
     Rounding,
     aligned,
     extrapolate,
-    finer,
     interpolate,
     off_node,
     rounded_tail,
@@ -37,8 +37,8 @@ from ruinlib.solvers.rounding import (
 
 #: The first lattice has this many points to a typical claim, or to the premium in the whole time.
 POINTS_PER_CLAIM, POINTS_IN_TIME = 2, 4
-#: The first lattice for a proof is this many times finer.
-PROOF_REFINEMENT = 8
+#: The first lattice for a proof has this many, unless that takes more than this work.
+PROOF_POINTS, FIRST_PROOF_WORK = 16, 3e8
 #: If there is no common lattice, the points are laid on the likeliest amount, given this chance.
 HEAVY_ATOM = 0.01
 #: The claims' own lattice is used at once if that takes no more work than this.
@@ -68,10 +68,10 @@ def solve(problem: Problem) -> Iterator[Attempt]:
     exact = None
     if divisor and all(map(is_atomic, parts)):
         exact = seal.attempt(divisor, partial(seal.exactly, divisor), len(np.unique(problem.u)))
-    spacing = seal.magnitude / POINTS_PER_CLAIM
     if problem.guaranteed:
-        rounded = _enclosures(seal, spacing / PROOF_REFINEMENT, divisor)
+        rounded = _enclosures(seal, divisor)
     else:
+        spacing = seal.magnitude / POINTS_PER_CLAIM
         spacing = min(spacing, seal.income / POINTS_IN_TIME or math.inf)
         heavy = values[masses.argmax()] if masses.max(initial=0) > HEAVY_ATOM else 0
         rounded = _refinements(seal, aligned(spacing, divisor or heavy or seal.income))
@@ -90,14 +90,16 @@ def _refinements(seal: "_Seal", spacing: float) -> Iterator[Attempt]:
         spacings = spacings[-1:] / 2
 
 
-def _enclosures(seal: "_Seal", spacing: float, divisor: float | None) -> Iterator[Attempt]:
-    finest = seal.reach / min(MOST_CELLS, work.left() / 4 / seal.work_per_cell)
-    while finest < seal.magnitude:
-        spacing = aligned(max(spacing, finest), divisor)
-        yield seal.attempt(spacing, partial(seal.enclose, spacing), 1)
-        if spacing <= finest:
-            return
-        spacing = finer(spacing, seal.shortfall)
+def _enclosures(seal: "_Seal", divisor: float | None) -> Iterator[Attempt]:
+    def enclose(part: Problem, spacing: float) -> Estimate:
+        return _Seal(part).enclose(spacing)
+
+    claim, margin = seal.magnitude, seal.reach - seal.problem.u.max()
+    spacing = max(claim / PROOF_POINTS, seal.reach * seal.work_per_cell / FIRST_PROOF_WORK)
+    spacing = aligned(min(spacing, claim), divisor)
+    if seal.reach / spacing <= seal.most_cells:
+        prover = narrowing.Prover(enclose, margin, seal.most_cells, seal.work_per_cell, divisor)
+        yield from narrowing.attempts(seal.problem, prover, spacing)
 
 
 class _Seal:
@@ -117,8 +119,6 @@ class _Seal:
         self.most_cells = MOST_CELLS / len(arrivals) ** 2
         #: Each count of events takes as much as five FFTs, of twice the lattice's length.
         self.work_per_cell = self.counts * 5 * 2 * work.FFT_POINT * len(arrivals) ** 2
-        #: The last interval's error over the tolerance.
-        self.shortfall = math.inf
         self._levels: list[Approximation] = []
 
     def attempt(self, spacing: float, run: partial[Answer], offsets: int) -> Attempt:
@@ -135,14 +135,12 @@ class _Seal:
             return Answer(self.problem.enclosure(psi - self.noise, psi + self.noise, "seal"))
         return Answer(self.problem.estimate(psi, self.noise, "seal"))
 
-    def enclose(self, spacing: float) -> Answer:
+    def enclose(self, spacing: float) -> Estimate:
         """Return the interval that rounding to this lattice proves."""
         places = snap(self.problem.u / spacing)
         lower = self._on_lattice(spacing, "down", spacing * np.ceil(places)).psi - self.noise
         upper = self._on_lattice(spacing, "up", spacing * np.floor(places)).psi + self.noise
-        estimate = self.problem.enclosure(lower, upper, "seal")
-        self.shortfall = self.problem.shortfall(estimate)
-        return Answer(estimate)
+        return self.problem.enclosure(lower, upper, "seal")
 
     def refine(self, spacings: Array) -> Answer:
         """Add levels with claims rounded about their mean, and return the limit."""

@@ -40,6 +40,7 @@ from ruinlib.solvers import work
 from ruinlib.solvers.grid import certificate
 from ruinlib.solvers.grid.convolution import Grid
 from ruinlib.solvers.grid.layout import GREATEST_LOG_TILT, Layout
+from ruinlib.solvers.narrowing import cells_to_spend
 from ruinlib.solvers.problem import Answer, Attempt, Problem
 from ruinlib.solvers.rounding import Rounding, aligned, rounded_tail
 from ruinlib.solvers.steps import Stage
@@ -64,8 +65,9 @@ FIRST_CELLS = 512
 LEAST_GROWTH, FIRST_GROWTH, GREATEST_GROWTH = 1.5, 3.0, 16.0
 #: The number of cells aims this far past the tolerance.
 OVERSHOOT = 1.15
-#: The range is doubled if no spacing would bring the error below this share of the tolerance.
-SHARE_OF_RANGE = 0.7
+#: The range is doubled if no spacing would bring the error below this share of the tolerance. That
+#: is an extrapolation, to be trusted only if it comes to this share of the present error.
+SHARE_OF_RANGE, DISCERNIBLE = 0.7, 0.1
 #: Beyond this share of the full range, a grid that outlasts ψ is the cheaper.
 SHARE_OF_FULL_RANGE = 0.5
 #: The grid may have this share of the most cells, since N and D are needed on a longer one.
@@ -79,10 +81,13 @@ def applies(problem: Problem) -> bool:
     return problem.ultimate and not problem.model.has_interest
 
 
-def attempts(layout: Layout, full_range: float) -> Iterator[Attempt]:
-    """Yield grids of growing range and size, for as long as they beat one of the full range."""
+def attempts(layout: Layout, full_range: float, floor: Array) -> Iterator[Attempt]:
+    """Yield grids of growing range and size, for as long as they beat one of the full range.
+
+    The `floor` is a lower bound that is known already.
+    """
     try:
-        proof = _Proof(layout)
+        proof = _Proof(layout, floor)
     except ValueError:  # There is no exponent, or none that floating point can work with.
         return
     most = min(layout.cells_for(work.left() / SOLUTIONS / 2), SHARE_OF_CELLS * layout.most_cells)
@@ -101,12 +106,14 @@ def attempts(layout: Layout, full_range: float) -> Iterator[Attempt]:
             yield Attempt(f"{math.ceil(cells):,} cells, continued", forecast, run)
             trial = _Trial(spacing, proof.shortfall)
             by_range = _at_no_spacing(last, trial) if last else 0.0
-            if by_range > SHARE_OF_RANGE:
+            if by_range > max(SHARE_OF_RANGE, DISCERNIBLE * trial.shortfall):
                 break
-            growth = max(OVERSHOOT * (trial.shortfall - by_range) / (1 - by_range), LEAST_GROWTH)
-            if last and growth * cells > most:
+            growth = OVERSHOOT * (trial.shortfall - by_range) / (1 - min(by_range, SHARE_OF_RANGE))
+            room = cells_to_spend(growth * cells, most) / cells
+            if room < LEAST_GROWTH:
                 return
-            cells, last = cells * min(growth, GREATEST_GROWTH if last else FIRST_GROWTH), trial
+            growth = np.clip(growth, LEAST_GROWTH, GREATEST_GROWTH if last else FIRST_GROWTH)
+            cells, last = cells * min(growth, room), trial
         margin *= 2
 
 
@@ -125,8 +132,9 @@ def _at_no_spacing(coarse: _Trial, fine: _Trial) -> float:
 class _Proof:
     """The two ends for one problem."""
 
-    def __init__(self, layout: Layout) -> None:
-        problem = self._problem = layout.problem
+    def __init__(self, layout: Layout, floor: Array) -> None:
+        problem = layout.problem
+        self._problem, self._floor = problem, floor
         limit = mgf_limit(layout.moves)
         cumulant = partial(log_radius, problem.model)
         root = positive_root(cumulant, limit, 1 / layout.scales.unit)
@@ -144,7 +152,7 @@ class _Proof:
     def enclose(self, spacing: float, span: float) -> Answer:
         """Return the interval that a grid proves."""
         lower, upper = self._lower.bound(spacing, span), self._upper.bound(spacing, span)
-        estimate = self._problem.enclosure(lower, upper, "enclosure")
+        estimate = self._problem.enclosure(np.maximum(lower, self._floor), upper, "enclosure")
         self.shortfall = self._problem.shortfall(estimate)
         return Answer(estimate)
 

@@ -3,9 +3,11 @@
 Three things separate the two ends, and each is bounded: the rounding, the end of the grid, and,
 for an infinite horizon, the residual of the linear system. The proof takes the laws'
 distribution functions and floating-point arithmetic as exact, with an allowance for the FFT.
+For ever and without interest, the short grids of `continuation` are tried first.
 The constants below steer the search for a good grid; any grid gives a valid interval.
 """
 
+import math
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,15 +17,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import snap
+from ruinlib._numerics import TIE, snap
 from ruinlib.solvers import work
 from ruinlib.solvers.ceilings import NO_CEILING, Ceiling, ceiling
 from ruinlib.solvers.grid import certificate, continuation, one_period
 from ruinlib.solvers.grid.convolution import Grid
 from ruinlib.solvers.grid.layout import PATH_ROUNDING, Layout
-from ruinlib.solvers.grid.unroll import Paths
+from ruinlib.solvers.grid.unroll import Paths, funds, has_few_funds, unpayable
+from ruinlib.solvers.narrowing import (
+    LEAST_DIVISOR,
+    SHARE_OF_WORK,
+    cells_to_spend,
+    finer,
+    least_shortfalls,
+    worth_closing,
+)
 from ruinlib.solvers.problem import Answer, Attempt, Problem
-from ruinlib.solvers.rounding import aligned, finer, worth_closing
+from ruinlib.solvers.rounding import aligned
 
 #: The first grid has this many cells to a typical step, and reaches this many steps beyond u.
 CELLS_PER_STEP = 16
@@ -32,6 +42,8 @@ FIRST_MARGIN = 8
 #: only show how large ψ is and how far it reaches.
 FIRST_CELLS = 2**12
 MORE_CELLS = 8
+#: A grid that may be the last can have this many times more again.
+WORTH_A_LEAP = 4
 #: A lattice of up to this many cells is used as it is.
 CHEAP_CELLS = 2**16
 #: Until a grid has shown better, ψ is taken to be this large, and at least this share of its bound.
@@ -50,9 +62,8 @@ LONGEST_RANGE = 1e15
 PIECES = 64
 #: An attempt takes as much work as this many solutions: two ends, each with its certificate.
 SOLUTIONS = 4
-#: The search ends early if two grids in a row call for this many times the cells that there is room
-#: and work for, and the second has lowered that demand by less than the last factor.
-HOPELESS, STEADY_DEMAND = 2.0, 2.0
+#: After this many grids the range is known well enough to tell whether there is any hope.
+GRIDS_FOR_RANGE = 2
 #: No more grids than this are tried.
 MOST_GRIDS = 30
 
@@ -73,22 +84,19 @@ def solve(problem: Problem) -> Iterator[Attempt]:
     if layout.may_enumerate:
         yield Attempt("every path", 0, partial(_by_enumeration, layout))
     search, tried = _Search(layout), set()
+    reachable = layout.cells_for(work.MORE_EFFORT * work.left() / SOLUTIONS)
     for number in range(MOST_GRIDS):
         grid = search.next_grid(number)
         if not number and continuation.applies(problem) and grid.spacing != layout.lattice.exact:
-            yield from continuation.attempts(layout, grid.end)
+            yield from continuation.attempts(layout, grid.end, search.floor)
         sizes = np.log([grid.cells, grid.spacing]).round(1)
-        if (outline := (*sizes, round(grid.tilt * problem.u.max()))) in tried:
-            return  # A grid much like this has been tried.
+        outline = (*sizes, round(grid.tilt * problem.u.max()))
+        if outline in tried or search.is_in_vain(grid):
+            break
         tried.add(outline)
-        forecast = SOLUTIONS * layout.forecast(grid.cells)
-        yield Attempt(f"{grid.cells:,} cells", forecast, partial(search.enclose, grid))
-        if cells := search.hopeless():
-            if cells < layout.most_cells:  # Then more work is a remedy, and this shows as much.
-                forecast = SOLUTIONS * layout.forecast(cells)
-                needed = grid.respaced(grid.end / cells)
-                yield Attempt(f"{needed.cells:,} cells", forecast, partial(search.enclose, needed))
-            return
+        yield search.attempt(grid)
+    if layout.cells_for(work.left() / SOLUTIONS) < search.demand <= reachable:
+        yield search.attempt(grid.respaced(grid.end / search.demand))  # More effort would do.
 
 
 def _by_enumeration(layout: Layout) -> Answer | None:
@@ -96,6 +104,17 @@ def _by_enumeration(layout: Layout) -> Answer | None:
         return None
     rounding = PATH_ROUNDING * value
     return Answer(layout.problem.enclosure(value - rounding, value + rounding, "enclosure"))
+
+
+def _ruin_at_once(layout: Layout) -> Array:
+    """Return a lower bound from the first step, whose claim may be far smaller than any cell."""
+    problem, first = layout.problem, layout.steps[0]
+    ruin = np.zeros(len(problem.u))
+    for move in filter(has_few_funds, first.moves):
+        if move.source == problem.state:
+            amounts, chances = funds(move, first.timing, problem.u)
+            ruin += move.probability * unpayable(move.claim, amounts * (1 + TIE)) @ chances
+    return ruin * (1 - PATH_ROUNDING)
 
 
 class _Search:
@@ -107,8 +126,10 @@ class _Search:
         self._ceiling = ceiling(problem.model) if problem.ultimate else None
         self._span = float(problem.u.max()) + FIRST_MARGIN * unit
         self._spacing, self._tilt = unit / CELLS_PER_STEP, 0.0
-        #: The cells that each grid so far has called for.
-        self._demands: list[float] = []
+        #: The cells that the last grid calls for: probably, and at least.
+        self.demand, self._least_demand, self._last_spacing = 0.0, 0.0, math.inf
+        self._is_cut_down = False
+        self.floor = _ruin_at_once(layout)
 
     def next_grid(self, number: int) -> Grid:
         """Return the grid for the attempt with this number, counted from 0."""
@@ -116,21 +137,27 @@ class _Search:
         if self._ceiling:
             share = SHARE_OF_RANGE * (1 - RESERVE ** (number + 1))
             self._span = _long_enough(layout, self._ceiling, share * self._allowed.min())
-        most = layout.cells_for(work.left() / SOLUTIONS / 2)
-        least = self._span / min(most, FIRST_CELLS * MORE_CELLS**number)
+        most = layout.cells_for(SHARE_OF_WORK * work.left() / SOLUTIONS)
+        if number >= GRIDS_FOR_RANGE:
+            most = cells_to_spend(self._least_demand, most)
+        self._is_cut_down = self.demand > most
+        cautious = FIRST_CELLS * MORE_CELLS**number
+        if self.demand < WORTH_A_LEAP * cautious and number:
+            cautious *= WORTH_A_LEAP
+        least = self._span / min(most, cautious)
         self._spacing = aligned(max(self._spacing, least), layout.lattice.divisor)
         if exact and (self._span <= exact * min(most, CHEAP_CELLS) or self._spacing < exact):
             self._spacing = exact
         return layout.grid(self._spacing, self._span + 2 * self._spacing, "down", self._tilt)
 
-    def hopeless(self) -> float | None:
-        """Return the cells that the tolerance calls for, if they are surely too many."""
-        if len(self._demands) < 2 or self._demands[-2] > STEADY_DEMAND * self._demands[-1]:
-            return None
-        cells = self._demands[-1]
-        if self._layout.lattice.exact:
-            cells = min(cells, self._span / self._layout.lattice.exact)
-        return cells if cells > HOPELESS * self._layout.cells_for(work.left() / SOLUTIONS) else None
+    def is_in_vain(self, grid: Grid) -> bool:
+        """Tell whether the limits keep a grid from being much finer than the last."""
+        return self._is_cut_down and grid.spacing * LEAST_DIVISOR > self._last_spacing
+
+    def attempt(self, grid: Grid) -> Attempt:
+        """Describe the work on a grid."""
+        forecast = SOLUTIONS * self._layout.forecast(grid.cells)
+        return Attempt(f"{grid.cells:,} cells", forecast, partial(self.enclose, grid))
 
     def enclose(self, grid: Grid) -> Answer:
         """Return the interval that a grid proves, and learn from it."""
@@ -144,7 +171,7 @@ class _Search:
         else:
             upper = _one_end(layout, replace(grid, clamp=True), paths).value
         highest = np.minimum(upper, self._ceiling(problem.u)) if self._ceiling else upper
-        estimate = problem.enclosure(lower, highest, "enclosure")
+        estimate = problem.enclosure(np.maximum(lower, self.floor), highest, "enclosure")
 
         allowed = problem.tolerance(np.maximum(estimate.lower, SHARE_OF_UPPER_END * estimate.upper))
         self._allowed, self._tilt = allowed, layout.retilted(grid, functions, allowed)
@@ -156,7 +183,13 @@ class _Search:
         ranges = self._span - (0 if problem.endless else problem.u.max() - problem.u)
         shortfalls = np.where(unsettled, (inside - lower) / room, 0)
         shortfall = worth_closing(shortfalls, np.broadcast_to(ranges, shortfalls.shape))
-        self._demands.append(shortfall * self._span / grid.spacing)
+        least = least_shortfalls(
+            problem, estimate.lower, inside.clip(estimate.lower, estimate.upper)
+        )
+        on_lattice = self._span / layout.lattice.exact if layout.lattice.exact else math.inf
+        self.demand = min(shortfall * self._span / grid.spacing, on_lattice)
+        self._least_demand = min((least * ranges).max() / grid.spacing, on_lattice)
+        self._last_spacing = grid.spacing
         if shortfall > 1 and grid.spacing != layout.lattice.exact:
             self._spacing = finer(grid.spacing, shortfall)
         return Answer(estimate)

@@ -43,7 +43,8 @@ def test_the_renewal_grid_allows_for_points_between_its_nodes():
 
 def on_the_lattice(u, time, way):
     problem = Problem(UNIT_CLAIMS, 0, np.array(u, float), time=time, guaranteed=True)
-    return getattr(seal._Seal(problem), way)(1.0).estimate
+    formula = seal._Seal(problem)
+    return formula.enclose(1.0) if way == "enclose" else formula.exactly(1.0).estimate
 
 
 @pytest.mark.parametrize("way", ["exactly", "enclose"])
