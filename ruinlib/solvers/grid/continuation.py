@@ -226,7 +226,7 @@ class _End:
         # The parts of N and D after the claim, from premiums that stay on the grid. The premium is
         # exact in the mean of Φ, so only the other roundings count against that.
         staying = np.outer(self._w, _falling(self._r, grid)) - leaving
-        worst = math.exp(-side * self._r * (ROUNDINGS - 1) * grid.spacing)
+        worst = _across(ROUNDINGS - 1, self._r * grid.spacing, side)
         parts = np.zeros((len(self._v), 2, long.cells))
         parts[:, 0, : grid.cells] = step.apply(a, grid.act)
         parts[:, 1, : grid.cells] = worst * staying - step.apply(b, partial(grid.act, at_ruin=0.0))
@@ -249,8 +249,8 @@ class _End:
         top, bottom = pay.apply(parts)
         rounding: Rounding = "up" if side > 0 else "down"
         ruinous = rounded_tail(self._claims[move.claim], long.spacing, long.cells, rounding)
-        in_a_cell = math.exp(-self._r * long.spacing)
-        of_ruin, of_slack = w * ruinous * in_a_cell**side, (v - w) * in_a_cell
+        of_ruin = w * ruinous * _across(1, self._r * long.spacing, side)
+        of_slack = (v - w) * math.exp(-self._r * long.spacing)
         bottom += self._mgfs[move.claim] * (of_ruin + of_slack) * _falling(self._r, long)
         noise = side * 2 * certificate.noise(long, parts)
         return np.array([top + pay.tail + noise, bottom - noise])
@@ -258,3 +258,8 @@ class _End:
 
 def _falling(r: float, grid: Grid) -> Array:
     return np.exp(-r * grid.spacing * np.arange(grid.cells))
+
+
+def _across(cells: int, fall: float, side: int) -> float:
+    """Return the factor on Φ if the true surplus is this many cells from its node, at worst."""
+    return math.exp(-side * cells * fall)

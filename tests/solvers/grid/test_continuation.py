@@ -7,14 +7,15 @@ import pytest
 from scipy import stats
 
 import ruinlib as rl
-from ruinlib.solvers.grid import continuation
+from ruinlib.solvers.grid import certificate, continuation
 from ruinlib.solvers.grid.layout import Layout
 from ruinlib.solvers.problem import Problem
-from tests.examples import assert_holds
+from tests.examples import assert_holds, random_walk
+from tests.needed import each_is_needed, holds
 from tests.trial.exact import exponentials, integers
 from tests.trial.exact.truth import Truth
 
-POINTS = np.array([0, 0.3, 1, 2, 2.999, 3, 4.5, 7, 20, 60])
+POINTS = np.array([0, 0.3, 1, 2, 2.999, 3, 4.5, 7, 20, 60, 60.999])
 
 
 def on_grid(model, u, cells, span, state=0, atol=1e-4):
@@ -109,3 +110,47 @@ def test_a_move_without_a_claim_does_not_spoil_the_constant():
     found = rl.ruin_probability(model, [0, 50], atol=1e-3, guaranteed=True, effort=0.1)
     r = rl.adjustment_coefficient(model)
     assert_holds(found, (1 - r) * np.exp(-r * np.array([0, 50])), within=1e-3)
+
+
+def between_nodes():
+    """On its own lattice nothing is rounded, but ψ exp(Ru) still rises across each cell."""
+    u = np.array([20, 20.999, 21, 21.001])
+    found = on_grid(random_walk(0.499), u, cells=16, span=16)
+    return holds(found, (0.499 / 0.501) ** (np.floor(u) + 1))
+
+
+def ruined_from_beyond_the_grid():
+    return contains(*draw(30))
+
+
+def long_claims():
+    return contains(*draw(1))
+
+
+def far_nodes_are_bounded():
+    """No claim reaches the grid from there, so N is 0, and the FFT gives it either sign."""
+    layout = Layout(Problem(rl.discrete_time(claims=stats.uniform(), premium=0.6), 0, np.zeros(1)))
+    root, (move,) = rl.adjustment_coefficient(layout.problem.model), layout.moves
+    end, long = continuation._End(layout, 0.99 * root, "down"), layout.grid(0.01, 5, "down", 0)
+    top, _ = end._paid(long, move, np.tile(np.arange(long.cells) < 100, (2, 1)))
+    return bool(top.min() >= 0)
+
+
+def no_slack_is_refused():
+    model = rl.sparre_andersen(claims=stats.expon(), waits=1, premium=1 + 1e-6)
+    layout = Layout(Problem(model, 0, np.zeros(1), atol=1e-3, guaranteed=True))
+    return not next(continuation.attempts(layout, 1e8, np.zeros(1)), None)
+
+
+ACROSS = continuation._across
+test_it_is_needed = each_is_needed(
+    (continuation, "ROUNDINGS", 1, between_nodes),
+    (continuation, "_across", lambda n, *a: ACROSS(n * (n > 1), *a), ruined_from_beyond_the_grid),
+    (continuation._End, "reach", lambda *_: 0.0, long_claims),
+    (certificate, "FFT_ROUNDING", 0, far_nodes_are_bounded),
+    (continuation, "LEAST_SLACK", -1, no_slack_is_refused),
+)
+
+
+def test_a_grid_too_coarse_to_keep_d_positive_proves_no_upper_end():
+    assert on_grid(random_walk(0.1), [30], cells=16, span=32 + 1e-3).upper == 1
