@@ -31,9 +31,9 @@ def sample_in_time(size):
     )
 
 
-def regimes_in_time(size, claims=EXPONENTIAL):
+def regimes_in_time(size, claims=EXPONENTIAL, usual=5):
     """The number of policies in force rises and falls; each event is a claim or a change."""
-    policies = np.arange(1, 5 * size + 1)
+    policies = np.arange(1, usual * size + 1)
     rates = np.diag(policies) + 2 * np.eye(len(policies), k=1) + np.diag(policies[1:] / 2, -1)
     totals = rates.sum(axis=1)
     model = rl.regime_switching(
@@ -42,11 +42,11 @@ def regimes_in_time(size, claims=EXPONENTIAL):
         waits=[[stats.expon(scale=1 / total)] * len(policies) for total in totals],
         premium=1.2 * policies * claims.mean(),
     )
-    return model, [5], {"state": 3, "time": 5}
+    return model, [5], {"state": 2, "time": 5}
 
 
 def lognormal_regimes(size):
-    return regimes_in_time(size, stats.lognorm(1))
+    return regimes_in_time(size, stats.lognorm(1), usual=3)
 
 
 def large_book(size):
@@ -84,7 +84,7 @@ QUESTIONS = {
     "A sample, Erlang waits: time 100, 1,000": sample_in_time,
     "Waits in whole days: 1 year, 10 years": whole_days,
     "Regimes in time: 5, 50": regimes_in_time,
-    "The same with lognormal claims": lognormal_regimes,
+    "The same with lognormal claims: 3, 30": lognormal_regimes,
     "A sample's book: 1e4, 1e5 claims a year": large_book,
     "A lognormal book: 1e5, 1e6 claims a year": million_claims,
     "A year from a sample of 1e5, 1e6": large_sample,

@@ -90,7 +90,8 @@ def solve(problem: Problem) -> Iterator[Attempt]:
     while wanted.any():
         length, limit = lengths[0], limits[0]
         batches = list(_batches(problem.u, wanted, length))
-        terms, phases = FIRST_TERMS * limit / TERM_LIMITS[0], len(book.arrivals)
+        terms = FIRST_TERMS if limit == TERM_LIMITS[0] else limit / 2
+        phases = len(book.arrivals)
         forecast = terms * ROOT_WORK * phases
         for chosen in batches:
             own = _shortened(length, problem.u[chosen])

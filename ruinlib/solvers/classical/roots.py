@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ruinlib._inputs import Array
+from ruinlib._numerics import EPS
 from ruinlib.solvers import work
 from ruinlib.solvers.classical.arrivals import Arrivals
 from ruinlib.solvers.classical.contours import TERM_LIMITS, NoTransform
@@ -28,12 +29,15 @@ LAST_E_FOLD = 40.0
 #: The grid for a root leaves it room to grow by this factor before another is needed.
 ROOM = 8.0
 #: Newton's method has this many steps. After one this small, relatively, the next is the last.
-NEWTON_STEPS, NEARLY_THERE = 30, 1e-7
+NEWTON_STEPS, NEARLY_THERE = 12, 1e-7
 #: If it fails, the way to the rate is halved, at most this many times over. A guess that fails is
 #: made again at a rate this many times higher, where the claims matter less.
 MOST_HALVINGS, HIGHER_RATE = 8, 16.0
 #: The first guess at the least root is one of these multiples of its upper bound.
 GUESSES = 2.0 ** -np.arange(0, 60, 0.25)
+#: Eigenvectors that are conditioned worse than this can steer a step, but not judge the result,
+#: once their rounding exceeds what the step would leave.
+WORST_CONDITION = 1e4
 #: Between roots that are this close, relatively, a difference quotient would cancel.
 SAME_ROOT = 1e-6
 
@@ -110,27 +114,47 @@ class Roots:
         return self._reach(rate, _Point(via, solution), halvings - 1)
 
     def _newton(self, rate: complex, solution: Array) -> tuple[Array, Array]:
-        """Return R before and after the last step. Steps are taken in its own eigenbasis."""
-        premiums, size = self._arrivals.premiums, len(solution)
-        last_step = False
+        """Return R before and after the last step."""
+        moved = 1.0
         for _ in range(NEWTON_STEPS):
-            work.spend(60 * work.CALL + size**3 * (100 + size + 5 * len(self._rates)))
-            roots, columns = np.linalg.eig(solution.T)
-            left, (claimed, slopes) = columns.T, self._claimed(roots)
-            moved = left @ self._rates
-            residual = roots[:, None] * left * premiums - np.einsum("ki,kij->ij", claimed, moved)
-            residual += left @ self._arrivals.generator - rate * left
-            gaps = np.subtract.outer(roots, roots)
-            apart = abs(gaps) > SAME_ROOT * abs(roots)
-            rises = claimed[:, :, None] - claimed[:, None]
-            quotients = np.where(apart, rises / np.where(apart, gaps, 1), slopes[:, None])
-            jacobians = left * premiums - np.einsum("kij,kjm->ijm", quotients, moved)
-            change = np.linalg.solve(jacobians.mT, residual[..., None])[..., 0]
-            before, solution = solution, solution - np.linalg.solve(left, change @ left)
-            if last_step:
-                return before, solution
-            last_step = bool((abs(change).sum(axis=1) < NEARLY_THERE * abs(roots)).all())
+            step = self._step(rate, solution, moved)
+            if moved < NEARLY_THERE:
+                return solution, solution - step
+            solution = solution - step
+            moved = abs(np.linalg.solve(solution, step)).sum(axis=1).max()
         raise NoTransform
+
+    def _step(self, rate: complex, solution: Array, moved: float) -> Array:
+        """Return Newton's step, given the relative size of the last. It is found in R's eigenbasis.
+
+        The derivative of a matrix function is there made of its difference quotients.
+        """
+        premiums, size = self._arrivals.premiums, len(solution)
+        work.spend(60 * work.CALL + size**3 * (100 + size + 5 * len(self._rates)))
+        roots, columns = np.linalg.eig(solution.T)
+        left, (claimed, slopes) = columns.T, self._claimed(roots)
+        paying = left @ self._rates
+        condition = np.linalg.cond(left)
+        if condition > WORST_CONDITION and condition * EPS > moved**2:
+            residual = left @ self._residual(rate, solution, roots.real.min())
+        else:
+            residual = roots[:, None] * left * premiums - np.einsum("ki,kij->ij", claimed, paying)
+            residual += left @ self._arrivals.generator - rate * left
+        gaps, rises = np.subtract.outer(roots, roots), claimed[:, :, None] - claimed[:, None]
+        apart = abs(gaps) > SAME_ROOT * abs(roots)
+        quotients = np.where(apart, rises / np.where(apart, gaps, 1), slopes[:, None])
+        jacobians = left * premiums - np.einsum("kij,kjm->ijm", quotients, paying)
+        change = np.linalg.solve(jacobians.mT, residual[..., None])[..., 0]
+        return np.linalg.solve(left, change @ left)
+
+    def _residual(self, rate: complex, solution: Array, least: float) -> Array:
+        """Return the left side of the equation, without eigenvectors."""
+        arrivals, spacing = self._arrivals, WIDEST_ANGLE / np.linalg.norm(solution, 2)
+        residual = solution * arrivals.premiums + arrivals.generator - rate * np.eye(len(solution))
+        for claim, rates in arrivals.claims.items():
+            tail = TailTransform(claim, spacing, math.ceil(LAST_E_FOLD / least / spacing))
+            residual -= solution @ tail.of_matrix(solution) @ rates
+        return residual
 
     def _claimed(self, roots: Array) -> Array:
         """Return s T_k(s) and its derivative, by claim and root."""

@@ -6,11 +6,13 @@ with the tail and not the law keeps the digits of 1 - E exp(-sX) = s T(s) when s
 """
 
 import math
+from functools import reduce
 
 import numpy as np
 from scipy import fft
 
 from ruinlib._inputs import Array
+from ruinlib._numerics import flow
 from ruinlib.laws import Law
 from ruinlib.laws.base import NEGLIGIBLE_MASS
 from ruinlib.solvers import work
@@ -68,6 +70,22 @@ class TailTransform:
         farther = (self._moments @ (cells[:, None] * factors).view(float)).view(complex)
         slope = (orders * terms).sum(axis=0) / s - (series * farther).sum(axis=0) * self.spacing
         return terms.sum(axis=0), slope
+
+    def of_matrix(self, matrix: Array) -> Array:
+        """Return T at a matrix whose norm is no more than that of any s that the grid serves."""
+        cells, size = self._moments.shape[1], len(matrix)
+        # Powers up to a stride are combined all at once, and then the strides by Horner's rule.
+        step, powers = -self.spacing * matrix, np.eye(size, dtype=complex)[None]
+        stride = flow(np.eye(size), step, np.ones(size))
+        while len(powers) ** 2 < MOMENTS * cells / 2:
+            powers, stride = np.concatenate([powers, powers @ stride]), stride @ stride
+        work.spend(size**2 * work.PRODUCT * (2 * MOMENTS * cells + 20 * size * len(powers)))
+        padded = np.pad(self._moments, ((0, 0), (0, -cells % len(powers))))
+        sums = padded.reshape(-1, len(powers)) @ powers.reshape(len(powers), -1).view(float)
+        by_stride = np.zeros((1, size, size))
+        for term in sums.view(complex).reshape(MOMENTS, -1, size, size)[::-1]:
+            by_stride = term + by_stride @ step
+        return reduce(lambda total, term: term + total @ stride, by_stride[::-1])
 
     def on_line(self, s: Array, period: int) -> Array:
         """Return T at s = a + 2πik / (period × spacing), for k = 0, 1, …."""

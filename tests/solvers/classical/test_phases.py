@@ -9,8 +9,9 @@ from ruinlib._numerics import flow
 from ruinlib.solvers import ripples
 from ruinlib.solvers.classical import double_inversion, ladder, resolvent, riccati, roots
 from ruinlib.solvers.classical.arrivals import Arrivals, arrivals_of
+from tests.benchmarks.hard import regimes_in_time
 from tests.examples import assert_holds, assert_overlap
-from tests.needed import each_is_needed, is_answered
+from tests.needed import each_is_needed, holds, is_answered
 from tests.trial.exact.calendar import Transition, erlang_waits
 
 psi, INVERSION = rl.ruin_probability, double_inversion.NAME
@@ -150,9 +151,21 @@ def many_regimes():
     return is_answered(psi, model, 2, state=0, time=20, method="ladder", effort=0.004)
 
 
+def long_chain():
+    """The premiums grow along a chain that drifts down, so R is far from a normal matrix."""
+    disguised, plain = (regimes_in_time(7, law, usual=3)[0] for law in (DISGUISED, EXP))
+    truth = psi(plain, 0, state=20, time=5).value
+    try:
+        found = psi(disguised, 0, state=20, time=5, method=INVERSION, effort=0.1)
+        return holds(found, truth)
+    except rl.AccuracyError:
+        return False
+
+
 test_it_is_needed = each_is_needed(
     (ladder._Discounted, "_unsettled", lambda *_: 0.0, rare_claim_after_other_waits),
     (roots, "MOST_HALVINGS", 0, slow_switching_with_a_loss),
+    (roots, "WORST_CONDITION", np.inf, long_chain),
     (ripples, "_has_regular_part", lambda _: True, bursts_keep_no_beat),
     (Arrivals, "coherence", lambda *_: 1.0, premiums_that_mix),
     (riccati, "PHASES_PER_STATE", 0, many_regimes),
