@@ -153,10 +153,10 @@ def many_regimes():
 
 def long_chain():
     """The premiums grow along a chain that drifts down, so R is far from a normal matrix."""
-    disguised, plain = (regimes_in_time(7, law, usual=3)[0] for law in (DISGUISED, EXP))
-    truth = psi(plain, 5, state=20, time=5).value
+    disguised, plain = (regimes_in_time(9, law, usual=3)[0] for law in (DISGUISED, EXP))
+    truth = psi(plain, 0, state=3, time=5).value
     try:
-        found = psi(disguised, 5, state=20, time=5, method=INVERSION, effort=0.1)
+        found = psi(disguised, 0, state=3, time=5, method=INVERSION, effort=0.1)
         return holds(found, truth)
     except rl.AccuracyError:
         return False
