@@ -28,8 +28,9 @@ from ruinlib.solvers.rounding import Approximation
 LAST_E_FOLD = 40.0
 #: The grid for a root leaves it room to grow by this factor before another is needed.
 ROOM = 8.0
-#: Newton's method has this many steps. After one this small, relatively, the next is the last.
-NEWTON_STEPS, NEARLY_THERE = 12, 1e-7
+#: Newton's method has this many steps. It ends with one that is, relatively, as small as rounding,
+#: or with the third in a row that is nearly so. The last step is taken for the error.
+NEWTON_STEPS, ROUNDED, NEARLY_THERE = 12, 16 * EPS, 1e-7
 #: If it fails, the way to the rate is halved, at most this many times over. A guess that fails is
 #: made again at a rate this many times higher, where the claims matter less.
 MOST_HALVINGS, HIGHER_RATE = 8, 16.0
@@ -115,13 +116,13 @@ class Roots:
 
     def _newton(self, rate: complex, solution: Array) -> tuple[Array, Array]:
         """Return R before and after the last step."""
-        moved = 1.0
+        moves = [1.0, 1.0]
         for _ in range(NEWTON_STEPS):
-            step = self._step(rate, solution, moved)
-            if moved < NEARLY_THERE:
-                return solution, solution - step
-            solution = solution - step
-            moved = abs(np.linalg.solve(solution, step)).sum(axis=1).max()
+            step = self._step(rate, solution, moves[-1])
+            before, solution = solution, solution - step
+            moves.append(abs(np.linalg.solve(solution, step)).sum(axis=1).max())
+            if moves[-1] < ROUNDED or max(moves[-3:]) < NEARLY_THERE:
+                return before, solution
         raise NoTransform
 
     def _step(self, rate: complex, solution: Array, moved: float) -> Array:
