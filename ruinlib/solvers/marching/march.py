@@ -25,7 +25,7 @@ FORESIGHT = np.array([3.0, -3.0, 1.0])
 #: that is in ruin within one tick would feel it alike on every grid, where nothing shows it.
 TO_SECOND_TICK = np.array([1.0, -1.0])
 #: The work at each node of a channel or a view, and for each multiplication that recalls a tick.
-WORK_PER_NODE, WORK_TO_RECALL = 8.0, 0.05
+WORK_PER_NODE, WORK_TO_RECALL = 8.0, 0.12
 #: The work of a tick, however few its funds.
 WORK_PER_TICK = 4 * work.CALL
 
