@@ -39,6 +39,38 @@ def many_teeth():
     return float(bounds.two_sided(model, 0, side="lower")) <= least
 
 
+def peak_just_before_a_jump():
+    """A is greatest just below the last atom, where the overshoot is 0 or exponential."""
+    sizes, scale = np.arange(1, 100) ** 1.5, 50
+    claims = rl.Mixture([rl.Empirical(sizes), stats.expon(scale=scale)], [0.5, 0.5])
+    model = rl.discrete_time(claims=claims, loading=0.5)
+    r, odds = rl.adjustment_coefficient(model), len(sizes) * math.exp(-sizes[-1] / scale)
+    peak = (1 + odds) / (1 + odds / (1 - r * scale))
+    return _step_ratio.extreme_ratio(model.moves(), r, 1) >= peak
+
+
+def table_that_holds_the_whole_mgf():
+    """Rounding that is taken for a tail beyond the table would make the lower bound 0."""
+    return all(
+        float(bounds.two_sided(model, 0, side="lower")) > 0.1
+        for model in (
+            rl.discrete_time(claims=stats.weibull_min(1.5), loading=loading)
+            for loading in LOADINGS[:6] / 4
+        )
+    )
+
+
+def two_dips_of_almost_one_depth():
+    laws = [stats.gamma(100, scale=0.01), stats.gamma(100, scale=0.05), stats.expon()]
+    weights, r, t = np.array([53.168, 1, 1]) / 55.168, 0.3, np.linspace(0.5, 7, 20_000)
+    tail = tilted = 0
+    for weight, shape, scale in zip(weights, (100, 100, 1), (0.01, 0.05, 1), strict=True):
+        tail += weight * stats.gamma.sf(t, shape, scale=scale)
+        tilted += weight * stats.gamma.sf(t * (1 / scale - r), shape) / (1 - r * scale) ** shape
+    least = (np.exp(-r * t) * tilted / tail).min()
+    return _overshoot.least_overshoot(rl.Mixture(laws, weights), r).least <= least + 1e-10
+
+
 def memoryless_overshoot():
     with np.errstate(divide="ignore"):
         return _overshoot.least_overshoot(as_law(stats.expon(), "claims"), 0.5).least > 2 - 1e-9
@@ -116,6 +148,9 @@ def fair_steps_that_fade_too_slowly():
 
 test_it_is_needed = each_is_needed(
     (_step_ratio, "_MARGIN", 0, many_teeth),
+    (_step_ratio, "_BESIDE", 0, peak_just_before_a_jump),
+    (_step_ratio, "_CANCELLED", 0, table_that_holds_the_whole_mgf),
+    (_overshoot, "_DIPS", 1, two_dips_of_almost_one_depth),
     (exponential, "ROOT_ERROR", 0, root_beside_the_pole),
     (_overshoot, "_SUM_ERROR", 0, memoryless_overshoot),
     (_overshoot, "_SUM_ERROR", math.inf, overshoot_beside_the_pole),

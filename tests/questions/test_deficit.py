@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import ruinlib as rl
+from ruinlib.solvers import penalty as penalties
+from tests.needed import each_is_needed
 
 EXPONENTIAL = rl.cramer_lundberg(claims=stats.expon(), loading=0.25)
 
@@ -91,3 +93,41 @@ def test_each_class_of_the_chain_has_its_share():
 def test_a_penalty_that_cannot_be_integrated_is_refused(model, penalty, message):
     with pytest.raises((ValueError, TypeError), match=message):
         rl.gerber_shiu(model, 0, penalty=penalty)
+
+
+def has_the_mean(penalty, mean):
+    try:
+        return holds(rl.gerber_shiu(EXPONENTIAL, 0, penalty=penalty), 0.8 * mean)
+    except ValueError:
+        return False
+
+
+def jump_beside_the_end_of_a_panel():
+    return has_the_mean(lambda y: y > 1.0003, np.exp(-1.0003))
+
+
+def steep_at_zero():
+    return has_the_mean(np.sqrt, np.sqrt(np.pi) / 2)
+
+
+def smooth_wave():
+    return has_the_mean(lambda y: np.cos(5 * y), 1 / 26)
+
+
+def many_jumps():
+    return has_the_mean(np.floor, 1 / np.expm1(1))
+
+
+def claim_that_ties_with_the_surplus():
+    claim = rl.Empirical([0.1 + 0.2])
+    return not penalties.Penalty(np.ones_like, [claim], 1).tail(claim, np.array([0.3])).any()
+
+
+test_it_is_needed = each_is_needed(
+    (penalties, "AT_THE_END", 1 / penalties.SAMPLES, jump_beside_the_end_of_a_panel),
+    (penalties, "AT_THE_END", 0, steep_at_zero),
+    (penalties, "KEPT_BY_A_BEND", 0, smooth_wave),
+    (penalties, "KEPT_BY_A_BEND", np.inf, many_jumps),
+    (penalties, "NEGLIGIBLE_SHARE", 1e-6, steep_at_zero),
+    (penalties, "TIE", 0, claim_that_ties_with_the_surplus),
+)

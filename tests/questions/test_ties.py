@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import ruinlib as rl
+from ruinlib.questions import ties
+from tests.needed import each_is_needed, is_answered
 
 
 def walk(unit=1.0):
@@ -59,3 +61,28 @@ def test_amounts_too_far_apart_for_ties_are_refused():
     model = rl.discrete_time(claims=rl.Empirical([0, 2, 1e9], [1, 1, 1e-12]), premium=1)
     with pytest.raises(ValueError, match="cannot tell a tie"):
         rl.ruin_probability(model, 0, horizon=2, ruin_at_zero=True)
+
+
+def test_a_surplus_of_many_claims_is_a_hair_smaller_too():
+    model = rl.discrete_time(claims=rl.Empirical([0, 1], [1e-3, 1 - 1e-3]), premium=0)
+    found = rl.ruin_probability(model, 100, horizon=100, ruin_at_zero=True)
+    assert found.value == pytest.approx(0.999**100)
+
+
+def far_atom_with_next_to_no_mass():
+    model = rl.discrete_time(claims=rl.Empirical([0, 2, 1e9], [1, 1, 1e-20]), premium=1)
+    return is_answered(rl.ruin_probability, model, 0, horizon=2, ruin_at_zero=True)
+
+
+def gap_that_is_no_tie():
+    model = rl.discrete_time(claims=rl.Empirical([0, 0.99, 1e9], [1, 1, 1e-12]), premium=1)
+    try:
+        return rl.ruin_probability(model, 0, horizon=1, ruin_at_zero=True).value < 1e-6
+    except ValueError:
+        return True
+
+
+test_it_is_needed = each_is_needed(
+    (ties, "LIGHTEST_ATOM", 0, far_atom_with_next_to_no_mass),
+    (ties, "THICKEST_HAIR", 1, gap_that_is_no_tie),
+)

@@ -36,8 +36,8 @@ _MARGIN = 1e-9
 _CANCELLED = 1e-10
 #: The integral over the income ends where this much of its tail is left, which is below rounding.
 _INCOME_TAIL = 1e-17
-#: The first points to try, as shares of the range; they crowd towards 0, where A changes most.
-_FIRST_SHARES = np.linspace(0, 1, 33) ** 2
+#: The search starts from so many points, evenly spread, and those beside the jumps.
+_FIRST_POINTS = 33
 #: Each point costs an integral, so the atoms of a law and the jumps of A are thinned to so many.
 _MOST_ATOMS, _MOST_JUMPS = 256, 512
 #: Thinning spares so many of the first jumps, where a falling hazard has its extreme.
@@ -151,7 +151,7 @@ def _first_points(parts: list[_Part], unit: float) -> Array:
         ends = claim.table.edges if isinstance(claim, Continuous) else claim.atoms().values
         shift = income.support()[0]
         far = ends[np.argmax(claim.sf(ends) <= _FAR_TAIL * claim.sf(shift))] - shift
-        points.append(far * _FIRST_SHARES)
+        points.append(np.linspace(0, far, _FIRST_POINTS))
         jumps = np.subtract.outer(_landmarks(claim), _landmarks(income)).ravel()
         jumps = np.unique(jumps[(jumps >= -TIE * unit) & (jumps <= far)])
         first = claim.atoms().values - shift

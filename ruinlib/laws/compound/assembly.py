@@ -20,6 +20,9 @@ from ruinlib.laws.table import Table
 FAINT_ATOM = 0.01
 #: The claims' own table misplaces them by about this share, and so moves a sum of many as far.
 CLAIM_ROUNDING = 1e-13
+#: The claims' mass is 1 only to rounding, and each claim in a sum repeats that error. A small tail
+#: is made of several windows, and may err by this many times as large a share of itself.
+WINDOWS_SAFETY = 10
 #: The sum's density is read at this many points in each cell, to see how high it gets.
 PROBES_PER_CELL = 8
 
@@ -75,7 +78,8 @@ def _with_density(
         beside = counts.others().mean() * law.mean() if law.mean() < math.inf else 0.0
     moved = Atoms(shifts.atoms.values, counts.mean() * shifts.atoms.masses)
     table, doubts = Tabulator(counts, claims, moved).tabulate(mass, *support, beside)
-    doubts += sums.doubts
+    rounding = EPS * counts.mean()
+    doubts += [Doubt(WINDOWS_SAFETY * rounding, rounding), *sums.doubts]
     doubts += [Doubt(each.relative, counts.mean() * each.absolute) for each in shifts.doubts]
 
     values, masses = sums.atoms

@@ -7,14 +7,12 @@ import numpy as np
 from scipy import fft
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import EPS, TINY, common_divisor
-from ruinlib.laws.base import NEGLIGIBLE_MASS, Atoms, Rule
-from ruinlib.laws.compound.doubt import Doubt, tolerance
+from ruinlib._numerics import TINY, common_divisor
+from ruinlib.laws.base import NEGLIGIBLE_MASS, Atoms
+from ruinlib.laws.compound.doubt import Doubt
 from ruinlib.laws.compound.fourier import (
     NO_ATOMS,
     Claims,
-    Window,
-    chernoff_bound,
     chernoff_limit,
     choose_window,
     summed,
@@ -28,8 +26,6 @@ MOST_STEPS = 10**7
 DEPTHS, SHORT_LIST = (NEGLIGIBLE_MASS, 1e-40, 1e-80, 1e-130), 2**16
 #: A window's FFT may be this many times as long as the longest list.
 PERIODS_PER_LIST = 4
-#: A tail may lie this many times below Chernoff's bound on it.
-CHERNOFF_SLACK = 100
 #: A mass is taken for rounding if it is below this many times the most negative one.
 NOISE_SAFETY = 2
 #: The atoms' transform is scanned with this many points, at frequencies this far apart in units of
@@ -78,7 +74,7 @@ def listed_sums(counts: Frequency, atoms: Atoms, step: float | None, most: int) 
     while stretches:
         start, end = stretches.pop()
         window = choose_window(counts, claims, start, end + 0.5, max(end, claims.listed.values[0]))
-        if start < end and _is_too_wide(counts, rule, window):
+        if start < end and window.loss > tolerated_loss(counts):  # One tilt would lose digits.
             middle = (start + end) // 2
             stretches += [(middle + 1, end), (start, middle)]
             continue
@@ -98,14 +94,6 @@ def listed_sums(counts: Frequency, atoms: Atoms, step: float | None, most: int) 
         doubts.append(Doubt((rounding / tail).max(), rounding.max()))
     kept = np.flatnonzero(masses > TINY)
     return Listing(Atoms(step * (first + kept), masses[kept]), doubts)
-
-
-def _is_too_wide(counts: Frequency, rule: Rule, window: Window) -> bool:
-    """Tell whether one tilt for the whole window would lose digits that are wanted."""
-    if window.loss <= tolerated_loss(counts):
-        return False
-    tail = chernoff_bound(counts, rule, window.start)
-    return window.loss > math.log(tolerance(tail) / (tail + TINY) / (CHERNOFF_SLACK * EPS))
 
 
 def comb_width(counts: Frequency, claims: Claims) -> float:

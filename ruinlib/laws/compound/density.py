@@ -327,7 +327,9 @@ class Tabulator:
             blur = np.maximum(self._finest, RESOLUTION * rights) / (rights - lefts)
             allowed = np.maximum(tolerance(levels), doubt.at(levels)) * FIT_SHARE
             errors = abs(fits[:, -LAST_TERMS:]).sum(axis=1)
-            good = (errors <= allowed + abs(masses) * (blur + RESOLUTION)) | (blur >= 1)
+            # Rounding of x is no excuse for a cell over which the tail falls far.
+            noise = np.minimum(abs(masses), levels) * (blur + RESOLUTION)
+            good = (errors <= allowed + noise) | (blur >= 1)
             series = fits @ _DIFFERENTIATE
             series[:, 0] = masses / 2
             series[blur >= 1, 1:] = 0

@@ -120,12 +120,6 @@ def chernoff_limit(counts: Frequency, rule: Rule, mass: float, side: int) -> flo
     return max(side * limits(*_cumulants(counts, rule, bulk_width(counts, rule), limits)).min(), 0)
 
 
-def chernoff_bound(counts: Frequency, rule: Rule, place: float) -> float:
-    """Return a bound on the mass from `place` on."""
-    tilts, values = _cumulants(counts, rule, max(place, 1), lambda r, value: value - r * place)
-    return math.exp(np.min((values - tilts * place)[tilts >= 0]))
-
-
 def tolerated_loss(counts: Frequency) -> float:
     """Return the logarithm of the factor by which a lower tilt may multiply the rounding."""
     return max(math.log(TOLERATED_ROUNDING / (2 + math.sqrt(counts.mean()))), 1)

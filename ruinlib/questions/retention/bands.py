@@ -36,8 +36,6 @@ MESH_SAFETY = 2
 RANGE_SAFETY = 3
 #: The absolute rounding error of solving for ψ.
 ROUNDING = 1e-14
-#: A choice must be better by this share, or rounding would switch between equals for ever.
-LEAST_GAIN = 1e-11
 #: Below this share of atol, ψ is too uncertain to choose by, and the last sound choice is kept.
 NEGLIGIBLE = 1e-4
 #: A jump cannot be resolved, only confined: in a band narrower than this, error counts pro rata.
@@ -46,8 +44,6 @@ NARROW = 1 / 4
 FIRST_RANGE = 512
 #: A range that is too short gains this many bands, each twice as wide as the last.
 DOUBLINGS = 6
-#: A band is cut if its share of the error is above 1 / EAGERNESS, since several bands add up.
-EAGERNESS = 4
 #: Worse than any probability, so that a state never chooses what it cannot pay for.
 UNAFFORDABLE = 2.0
 
@@ -88,13 +84,13 @@ def solve(offers: Offers, atol: float, rtol: float) -> Solution | None:
         scores = np.zeros(len(widths))
         if (regret > allowed).any():
             blame = (gains[..., 0] / allowed).max(axis=0)
-            scores += EAGERNESS * (regret / allowed).max() * blame / blame.max()
+            scores += (regret / allowed).max() * blame / blame.max()
         if (weights * mesh_error > allowed / 2).any():
             survey = Survey(len(widths))
             for k in np.unique(choice):
                 step = offers.steps[k]
                 step.apply(series.reshape(len(series), -1), survey.watching(panels.act))
-            scores += EAGERNESS * weights * survey.roughness(lambda size: atol + rtol * size)
+            scores += weights * survey.roughness(lambda size: atol + rtol * size)
         if (range_error > np.maximum(allowed / 2, weights * mesh_error)).any():
             longer = np.append(edges, edges[-1] * 2.0 ** np.arange(1, DOUBLINGS + 1))
             finer = _with_haven(longer, offers)
@@ -151,7 +147,7 @@ def _improve(panels: Panels, offers: Offers, choice: Array, atol: float) -> _Imp
         series = _value(panels, offers, choice)
         options = np.array([_after(panels, step, series) for step in offers.steps])
         mean, means = series[..., 0], options[..., 0]
-        improves = means.min(axis=0) < mean - LEAST_GAIN * abs(mean)
+        improves = means.min(axis=0) < mean
         sound = (mean > NEGLIGIBLE * atol) | (bands == 0)
         last_sound = np.maximum.accumulate(np.where(sound, bands, 0), axis=1)
         better = np.take_along_axis(np.where(improves, means.argmin(axis=0), choice), last_sound, 1)
