@@ -16,6 +16,7 @@ from ruinlib.laws.continuous import FromSciPy
 from ruinlib.laws.decay import decay_rate
 from ruinlib.laws.empirical import Empirical
 from ruinlib.laws.phase_type import Gamma
+from ruinlib.laws.pieces import Share
 
 #: A list starts with this many atoms, which is enough for most small counts, and then doubles.
 FIRST_COUNT = 2**8
@@ -102,13 +103,13 @@ def first_atom(distribution: Any, low: float, mean: float) -> float:
     return low + max(0, math.floor(mean - low - DEVIATIONS * math.sqrt(variance)))
 
 
-def _exponential_tail(values: Array, masses: Array, shift: float) -> tuple[float, Law]:
+def _exponential_tail(values: Array, masses: Array, shift: float) -> Share:
     """Return the mass beyond the list, and its law, if the last two masses set the pace."""
     slope = math.log(masses[-2] / masses[-1])
-    return masses[-1] / math.expm1(slope), Gamma(1.0, 1 / slope, values[-1] + 0.5 + shift)
+    return Share(masses[-1] / math.expm1(slope), Gamma(1.0, 1 / slope, values[-1] + 0.5 + shift))
 
 
-def _power_tail(values: Array, masses: Array, mean: float, shift: float) -> tuple[float, Law]:
+def _power_tail(values: Array, masses: Array, mean: float, shift: float) -> Share:
     """Return the mass beyond the list, and a Pareto law for it."""
     edge, fall = values[-1] + 0.5, math.log(masses[-INDEX_SPAN] / masses[-1])
     index = fall / math.log(values[-1] / values[-INDEX_SPAN]) - 1
@@ -118,7 +119,7 @@ def _power_tail(values: Array, masses: Array, mean: float, shift: float) -> tupl
         index = 1 / (1 - edge * rest / missing)  # The tail then carries the exact mean.
     pareto = stats.pareto(index, shift, edge)
     label = f"pareto(b={index:.6g}, loc={shift:.6g}, scale={edge:.6g})"
-    return rest, FromSciPy(pareto, edge + shift, math.inf, label, key=(index, shift, edge))
+    return Share(rest, FromSciPy(pareto, edge + shift, math.inf, label, key=(index, shift, edge)))
 
 
 def _log_pmf(distribution: Any, low: float, x: Array) -> Array:

@@ -78,7 +78,8 @@ def tabulate(
             offsets = np.append(offsets, size / 2.0 ** np.arange(1, math.log2(size / least)))
         far = _FarEnd(np.array([high])) if high < math.inf else _far_end(logpdf, low, size)
         start = np.unique(np.concatenate([[low], low + offsets, far.edges]))
-        edges, series = _refine(logpdf, cdf, start, least, size)
+        cells = _refine(logpdf, cdf, start, least, size)
+    edges, series = cells.edges, cells.series
     total = 2 * series[:, 0].sum() + far.beyond
     if not abs(total - 1) < MASS_TOLERANCE:
         advice = "check its pdf" if points.size else "check its pdf, and give `_landmarks`"
@@ -125,11 +126,8 @@ def _far_end(logpdf: Function, low: float, size: float) -> _FarEnd:
 
 def _refine(
     logpdf: Function, cdf: Function | None, edges: Array, least: float, size: float
-) -> tuple[Array, Array]:
-    """Cut cells until each is resolved, or too narrow for its shape to matter.
-
-    Return the edges and the series.
-    """
+) -> Table:
+    """Cut cells until each is resolved, or too narrow for its shape to matter."""
     low, high, rule = edges[0], edges[-1], gauss(TERMS)
     lefts, rights = edges[:-1], edges[1:]
     done: list[tuple[Array, Array]] = []
@@ -160,7 +158,7 @@ def _refine(
         lefts, rights = _cut(lefts[~good], rights[~good], low)
     lefts, series = (np.concatenate(part) for part in zip(*done, strict=True))
     order = np.argsort(lefts)
-    return np.append(lefts[order], high), series[order]
+    return Table(np.append(lefts[order], high), series[order], 0.0, 0.0)
 
 
 def _cut(lefts: Array, rights: Array, low: float) -> tuple[Array, Array]:

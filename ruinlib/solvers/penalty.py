@@ -63,7 +63,6 @@ class Penalty:
             for surplus in (0.0, reach):
                 end = max(end, self._weigh(law, surplus, sizes))
         self._envelope = np.fmax.accumulate(np.where(self._deficits[1:] <= end, sizes, 0))
-
         self._size, self._end = size, end
 
     def __call__(self, deficits: Array) -> Array:
@@ -146,7 +145,8 @@ class Penalty:
                 "nearly so; cap it with np.minimum"
             )
         self._density = np.maximum(self._density, tail / later[0])
-        return float(self._deficits[: last + 3][-1])  # It may last until the next sample.
+        # That weight is the size at sample last + 1, which may last until the one after.
+        return float(self._deficits[min(last + 2, len(self._deficits) - 1)])
 
     @cached_property
     def polynomials(self) -> Polynomials:

@@ -60,6 +60,17 @@ def table_that_holds_the_whole_mgf():
     )
 
 
+def rare_short_wait():
+    """A claim of 3 causes a loss only after a short wait, and A is least at a surplus of 0."""
+    for rate in 100 / np.linspace(5.6, 6.1, 6):
+        model = rl.sparre_andersen(claims=3, waits=stats.gamma(100, scale=1 / rate), premium=1)
+        r = rl.adjustment_coefficient(model)
+        least = stats.gamma.cdf(3 * rate, 100) / stats.gamma.cdf(3 * (rate + r), 100)
+        if not 0.999 * least < _step_ratio.extreme_ratio(model.moves(), r, -1) <= least:
+            return False
+    return True
+
+
 def two_dips_of_almost_one_depth():
     laws = [stats.gamma(100, scale=0.01), stats.gamma(100, scale=0.05), stats.expon()]
     weights, r, t = np.array([53.168, 1, 1]) / 55.168, 0.3, np.linspace(0.5, 7, 20_000)
@@ -150,6 +161,7 @@ test_it_is_needed = each_is_needed(
     (_step_ratio, "_MARGIN", 0, many_teeth),
     (_step_ratio, "_BESIDE", 0, peak_just_before_a_jump),
     (_step_ratio, "_CANCELLED", 0, table_that_holds_the_whole_mgf),
+    (_step_ratio, "_CANCELLATION_ERROR", 0, rare_short_wait),
     (_overshoot, "_DIPS", 1, two_dips_of_almost_one_depth),
     (exponential, "ROOT_ERROR", 0, root_beside_the_pole),
     (_overshoot, "_SUM_ERROR", 0, memoryless_overshoot),

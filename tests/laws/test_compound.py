@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 import ruinlib as rl
 from ruinlib.laws import as_law
 from ruinlib.laws.compound import law as compound_law
-from ruinlib.laws.compound.frequency import as_frequency
+from ruinlib.laws.compound.frequency import as_counts
 from tests.trial.exact import totals
 
 #: Where a tail is compared: in the bulk, and far out.
@@ -235,7 +235,7 @@ def test_a_tilted_sum_is_a_sum_of_tilted_claims(counts):
     total, r = rl.Compound(counts, stats.gamma(2)), 0.05
     tail = total.expect(lambda x: np.exp(r * x) * (x > 9), breaks=[9]) / total.mgf(r)
     assert total.tilted(r).sf(9) == pytest.approx(tail, rel=1e-10)
-    others = as_frequency(counts)[0].others()
+    others = as_counts(counts).frequency.others()
     assert others.mean() == pytest.approx(counts.moment(2) / counts.mean() - 1)
 
 

@@ -42,7 +42,7 @@ def atom_that_is_next_to_nothing():
 def comb_between_two_frequencies():
     """The sums of 3,000 claims of 1 or √2 lie on a lattice of step √2 - 1."""
     claims = atoms.Claims(atoms.NO_ATOMS, rl.Empirical([1, math.sqrt(2)]).atoms())
-    return atoms.comb_width(law.as_frequency(3000)[0], claims) > 0.9 * (math.sqrt(2) - 1) / 2
+    return atoms.comb_width(law.as_counts(3000).frequency, claims) > 0.9 * (math.sqrt(2) - 1) / 2
 
 
 def widely_spread_count():

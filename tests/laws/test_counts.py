@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ruinlib.laws import as_law
+from ruinlib.laws import as_law, counts
 from ruinlib.solvers.grid.lattice import LIGHTEST_LISTED_ATOM, SHORTEST_LIST
+from tests.needed import each_is_needed
 
 #: Each with its log-mgf, and where that ends.
 LARGE = {
@@ -90,3 +91,22 @@ def test_a_count_with_a_tail_pickles():
 def test_a_count_too_wide_to_list_is_refused(given):
     with pytest.raises(ValueError, match="no more can be listed"):
         as_law(given, "claims")
+
+
+def has_its_tail(given):
+    x = np.floor(given.mean() + given.std() * np.arange(7)) + 0.9
+    return abs(as_law(given, "claims").sf(x) - given.sf(x)).max() < 1e-12
+
+
+def narrow_count():
+    return has_its_tail(stats.nbinom(3000, 0.001))
+
+
+def broad_count():
+    return has_its_tail(stats.geom(2e-6))
+
+
+test_it_is_needed = each_is_needed(
+    (counts, "MISPLACED_MASS", math.inf, narrow_count),
+    (counts, "TAIL_MASS_PER_ATOM", math.inf, broad_count),
+)

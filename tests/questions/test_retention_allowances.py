@@ -4,7 +4,7 @@ import numpy as np
 from scipy import stats
 
 import ruinlib as rl
-from ruinlib.questions.retention import bands, cells, offers
+from ruinlib.questions.retention import bands, cells, constant, offers
 from tests.examples import random_walk
 from tests.needed import each_is_needed, holds, is_answered
 
@@ -46,7 +46,15 @@ def treaty_that_takes_the_whole_premium():
     return is_answered(rl.retention_policy, model, loading=0.5, retentions=[0.2])
 
 
+def best_of_several_dips():
+    model = rl.discrete_time(claims=rl.Empirical([0, 1, 3], [5, 3, 2]), premium=1.2)
+    best = rl.best_retention(model, 1.3, loading=1, horizon=3).probability
+    others = (model.reinsure(retention=b, loading=1) for b in np.linspace(0.35, 1, 14))
+    return all(best.lower <= rl.ruin_probability(net, 1.3, horizon=3).upper for net in others)
+
+
 test_it_is_needed = each_is_needed(
+    (constant, "SCANNED", 2, best_of_several_dips),
     (bands, "RANGE_SAFETY", 1, very_heavy_tail),
     (bands, "MESH_SAFETY", 1, beside_a_jump),
     (bands, "ROUNDING", 0, exact_polynomials),

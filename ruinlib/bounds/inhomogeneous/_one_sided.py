@@ -13,6 +13,7 @@ from ruinlib._inputs import Array
 from ruinlib._numerics import TIE
 from ruinlib.bounds._moves import income_law
 from ruinlib.laws import Law
+from ruinlib.laws.base import Rule
 from ruinlib.laws.continuous import Continuous
 from ruinlib.models import Move
 from ruinlib.models.exponents import log_mgf
@@ -59,12 +60,12 @@ class Loss:
             return table.edges[: np.count_nonzero(table.tails > _NEGLIGIBLE_TAIL) + 1]
         return self._income.atoms().values
 
-    def _claims(self, shift: float) -> tuple[Array, Array]:
+    def _claims(self, shift: float) -> Rule:
         """Return a rule, in ascending order, for functions that follow Y's law at X + shift."""
         x, weights = self._move.claim.rule(self._knots - shift)
         kept = np.flatnonzero(weights > _NEGLIGIBLE_WEIGHT)
         kept = kept[np.argsort(x[kept])]
-        return x[kept], weights[kept]
+        return Rule(x[kept], weights[kept])
 
     def no_loss(self) -> float:
         """Return P(ξ <= 0)."""

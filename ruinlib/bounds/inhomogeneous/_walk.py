@@ -147,8 +147,15 @@ def _goes_up_and_down(values: Array) -> bool:
     return bool(changes.max() > noise and changes.min() < -noise)
 
 
-def _until_repeated(model: Model, start: int) -> tuple[list[StepLaw], int]:
-    """Follow the set of possible states until it recurs; return the steps and the head's length."""
+class _Cycle(NamedTuple):
+    """The laws of some steps, which repeat for ever after the first `head` of them."""
+
+    laws: list[StepLaw]
+    head: int
+
+
+def _until_repeated(model: Model, start: int) -> _Cycle:
+    """Follow the set of possible states until it recurs."""
     rows = leaving(model)
     laws: list[StepLaw] = []
     seen: dict[frozenset[int], int] = {}
@@ -162,7 +169,7 @@ def _until_repeated(model: Model, start: int) -> tuple[list[StepLaw], int]:
         )
         laws.append(first)
         states = frozenset(move.target for state in states for move in rows[state])
-    return laws, seen[states]
+    return _Cycle(laws, seen[states])
 
 
 def _same(first: StepLaw, other: StepLaw) -> bool:

@@ -34,6 +34,7 @@ from ruinlib.bounds._stand_in import on_stand_in
 from ruinlib.bounds.interest._overshoot import NWUC_SLACK, is_nwuc, least_overshoot
 from ruinlib.bounds.result import Bound
 from ruinlib.laws import Law
+from ruinlib.laws.base import Rule
 from ruinlib.models import Model, Move, Moves
 from ruinlib.models.exponents import adjustment_coefficient, log_mgf, positive_root
 
@@ -200,8 +201,8 @@ def _discounted_root(step: Move, chances: dict[Law, float], guess: float) -> flo
     return positive_root(cumulant, limit, guess * lowest)
 
 
-def _growth(chances: dict[Law, float], finest: float) -> tuple[Array, Array]:
+def _growth(chances: dict[Law, float], finest: float) -> Rule:
     """Return a rule for 1 + I that resolves a width of `finest` above the lowest rate."""
     rules = [law.rule(law.support()[0] + finest * _CELL_ENDS) for law in chances]
-    weights = [chance * rule[1] for chance, rule in zip(chances.values(), rules, strict=True)]
-    return 1 + np.concatenate([rule[0] for rule in rules]), np.concatenate(weights)
+    weights = [chance * rule.weights for chance, rule in zip(chances.values(), rules, strict=True)]
+    return Rule(1 + np.concatenate([rule.nodes for rule in rules]), np.concatenate(weights))

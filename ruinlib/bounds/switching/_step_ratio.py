@@ -34,6 +34,8 @@ _FAR_TAIL = 1e-30
 _MARGIN = 1e-9
 #: A probability found as 1 less another is only rounding below this.
 _CANCELLED = 1e-10
+#: Above that it may be out by this much, and is moved so that the extreme moves outwards.
+_CANCELLATION_ERROR = 1e-14
 #: The integral over the income ends where this much of its tail is left, which is below rounding.
 _INCOME_TAIL = 1e-17
 #: The search starts from so many points, evenly spread, and those beside the jumps.
@@ -70,7 +72,7 @@ def extreme_ratio(moves: Sequence[Move], r: float, sign: int) -> float:
     parts = [_Part(m.probability, m.claim, income_law(m)) for one in moves for m in components(one)]
     best = max(sign * limit for limit in far_ratios([part.claim for part in parts], r))
     if best < 1:
-        terms = [(part.probability, _tails(part.claim, part.income, r)) for part in parts]
+        terms = [(part.probability, _tails(part.claim, part.income, r, sign)) for part in parts]
         points = _first_points(parts, money_unit(moves))
         found = _search(lambda u: np.sum([w * f(u) for w, f in terms], axis=0), points, r, sign)
         best = max(best, found)
@@ -96,7 +98,7 @@ def _excess(claim: Law, r: float) -> Function:
     return lambda x: np.exp(total - r * x + np.log((1 - beyond) * tail(x) + beyond))
 
 
-def _tails(claim: Law, income: Law, r: float) -> Function:
+def _tails(claim: Law, income: Law, r: float, sign: int) -> Function:
     """Return u -> P(Z > u) and E[exp(r (Z - u)); Z > u], for laws that are not mixtures."""
     excess = _excess(claim, r)
     if not isinstance(income, Continuous):
@@ -121,7 +123,7 @@ def _tails(claim: Law, income: Law, r: float) -> Function:
     def by_claim(u: Array) -> Array:
         room = sizes - u[:, None]
         plain, weighted = 1 - table.sf(room), 1 - tilted.sf(room)
-        plain[plain < _CANCELLED] = 0
+        plain = np.where(plain > _CANCELLED, plain + sign * _CANCELLATION_ERROR, 0)
         weighted = np.log(np.where(plain > 0, weighted * chances, 0))
         weighted = np.exp(r * room + discount + weighted).sum(axis=1)
         unlisted = excess(sizes[-1:]) * np.exp(r * room[:, -1] + discount)

@@ -44,13 +44,14 @@ def assemble(counts: Frequency, law: Law, support: tuple[float, float]) -> Assem
     tables = [(w, part.table) for w, part in law.parts() if isinstance(part, Continuous)]
     values, position = np.unique(law.atoms().values, return_inverse=True)
     atoms = Atoms(values, np.bincount(position, law.atoms().masses))
-    step, most = lattice_step(values), MOST_SHIFTS if tables else MOST_ATOMS
+    step = lattice_step(values)
+    most = MOST_SHIFTS if tables else MOST_ATOMS
     sums = listed_sums(counts, atoms, step, most)
     if sums and not tables:
         found = Assembled(sums.atoms, None, 0.0, sums.doubts)
     elif sums and (shifts := listed_sums(counts.others(), atoms, step, most)):
         found = _with_density(counts, law, support, Claims(atoms, NO_ATOMS, tables), sums, shifts)
-    else:
+    else:  # Too many sums to list, so all atoms but 0 are summed as if they had a density.
         zero, others = (Atoms(values[k], atoms.masses[k]) for k in (values == 0, values > 0))
         sums, shifts = (Listing(_at_zero(each, zero), []) for each in (counts, counts.others()))
         found = _with_density(counts, law, support, Claims(zero, others, tables), sums, shifts)

@@ -31,6 +31,8 @@ NOISE_SAFETY = 2
 #: The atoms' transform is scanned with this many points, at frequencies this far apart in units of
 #: one over their deviation. A peak between two of them is at most this much higher.
 SCAN_POINTS, SCAN_STEP, SCAN_MARGIN = 2**19, 0.25, 1.04
+#: At higher frequencies, sharing each atom between two points would distort the transform.
+SCANNED_FREQUENCIES = SCAN_POINTS // 4
 
 
 class Listing(NamedTuple):
@@ -65,10 +67,12 @@ def listed_sums(counts: Frequency, atoms: Atoms, step: float | None, most: int) 
     last, left_out = first, mass
     for depth in DEPTHS:
         end = min(chernoff_limit(counts, rule, depth * mass, 1), top)
-        if end - first > most and depth == DEPTHS[0]:
+        is_required = depth == DEPTHS[0]
+        if is_required and end - first > most:
             return None
-        if end - first <= min(most, SHORT_LIST) or depth == DEPTHS[0]:
-            last, left_out = math.ceil(end), depth * mass if end < top else 0.0
+        if is_required or end - first <= min(most, SHORT_LIST):
+            last = math.ceil(end)
+            left_out = depth * mass if end < top else 0.0
 
     pieces, roundings, stretches = [], [], [(first, last)]
     while stretches:
@@ -114,16 +118,25 @@ def comb_width(counts: Frequency, claims: Claims) -> float:
     width = (lattice_step(values) or 0) / 2 * strength(np.ones(1))[0]
     if deviation := math.sqrt((values - values @ masses) ** 2 @ masses):
         step = SCAN_STEP / deviation
-        within, below = np.modf(values * step / (2 * math.pi) % 1 * SCAN_POINTS)
-        points = np.append(below, below + 1).astype(int) % SCAN_POINTS
-        folded = np.bincount(
-            points, np.append(1 - within, within) * np.tile(masses, 2), SCAN_POINTS
-        )
-        heights = abs(fft.rfft(folded)[: SCAN_POINTS // 4])
-        heights /= np.sinc(np.arange(len(heights)) / SCAN_POINTS) ** 2  # What sharing takes off.
-        peaks = 1 + np.flatnonzero(heights[1:-1] > np.maximum(heights[:-2], heights[2:]))
-        peaks = peaks[peaks > np.argmax(heights < (1 + heights.min()) / 2)]
-        peaks = peaks[heights[peaks] >= np.maximum.accumulate(heights[peaks])]
+        heights = _scanned(values * step, masses)
+        peaks = _record_peaks(heights)
         teeth = math.pi / (step * peaks) * strength(SCAN_MARGIN * heights[peaks])
         width = teeth.max(initial=width)
     return float(width)
+
+
+def _scanned(angles: Array, masses: Array) -> Array:
+    """Return |Σ masses exp(i k angles)| for k = 0, 1, …, as far as one FFT gives it well."""
+    within, below = np.modf(angles / (2 * math.pi) % 1 * SCAN_POINTS)
+    points = np.append(below, below + 1).astype(int) % SCAN_POINTS
+    shared = np.append(1 - within, within) * np.tile(masses, 2)
+    heights = abs(fft.rfft(np.bincount(points, shared, SCAN_POINTS))[:SCANNED_FREQUENCIES])
+    return heights / np.sinc(np.arange(len(heights)) / SCAN_POINTS) ** 2  # What sharing takes off.
+
+
+def _record_peaks(heights: Array) -> Array:
+    """Return the peaks that come after the first fall, and that no earlier one of them tops."""
+    peaks = 1 + np.flatnonzero(heights[1:-1] > np.maximum(heights[:-2], heights[2:]))
+    half_way_down = np.argmax(heights < (1 + heights.min()) / 2)
+    peaks = peaks[peaks > half_way_down]
+    return peaks[heights[peaks] >= np.maximum.accumulate(heights[peaks])]

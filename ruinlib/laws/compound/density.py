@@ -81,6 +81,13 @@ class _Look(NamedTuple):
     beyond: float
 
 
+class _Settled(NamedTuple):
+    """A look on a lattice that is fine enough, and how far the one before it differed."""
+
+    look: _Look
+    doubt: Doubt
+
+
 class _Opening(NamedTuple):
     """The first window, and whether it holds a `pole` that is too sharp to resolve."""
 
@@ -134,12 +141,13 @@ class Tabulator:
         cells, doubts = [], []
         if pole:
             cells, start, width = [self._head(width)], width, WIDEST * width
+        # The mass `left` lies above `start`. Once one big claim's tail matches it, that takes over.
         left, breadth, mismatch = mass, WIDEST, math.inf
         while start < high and left > DEPTH and mismatch > tolerance(left) / left:
             if self._work > (CHEAP_WORK if left < NEGLIGIBLE_MASS else MOST_TOTAL_WORK):
                 break
             look, doubt = self._converged(self._first_look(start, width, high, left, mass))
-            if cells and doubt.absolute > left:
+            if cells and doubt.absolute > left:  # Not even its first digit is known.
                 break
             tail = self._tail(look)
             cells.append(self._fitted(tail, look, doubt))
@@ -149,10 +157,11 @@ class Tabulator:
                 doubts.append(Doubt(math.inf, float(floor)))
             if sum(len(each.lefts) for each in cells) > MOST_TOTAL_CELLS:
                 raise TooRough(f"its density needs more than {MOST_TOTAL_CELLS:,} pieces")
-            end, left = look.window.end, mass - sum(2 * each.series[:, 0].sum() for each in cells)
+            left = mass - sum(2 * each.series[:, 0].sum() for each in cells)
             if left < LEAST_DIFFERENCE * mass:
                 left = min(self._beyond(look), LEAST_DIFFERENCE * mass) + TINY
-            if end < start + width:
+            end = look.window.end
+            if end < start + width:  # The window had to be narrowed.
                 breadth = (end - start) / max(start - self._least, end - start)
             breadth = min(REGROWTH * max(breadth, NARROW), WIDEST)
             start, width = end, breadth * (end - self._least)
@@ -219,7 +228,8 @@ class Tabulator:
             roundings = look.masses.rounding[[MARGIN, _end_index(look)]]
             spoilt = max(roundings / tolerance([left, beyond]))
             breadth = (end - start) / max(start - self._least, self._finest)
-            if spoilt < (1 if breadth > NARROW else SPOILT_IF_NARROW) or breadth < NARROWEST:
+            tolerated = 1 if breadth > NARROW else SPOILT_IF_NARROW
+            if spoilt < tolerated or breadth < NARROWEST:
                 return look._replace(beyond=beyond)
             width = (end - start) / 2
 
@@ -272,7 +282,7 @@ class Tabulator:
         self._work += points + LATTICE_WORK
         return summed(self._counts, self._claims, window, spacing, MARGIN)
 
-    def _converged(self, look: _Look) -> tuple[_Look, Doubt]:
+    def _converged(self, look: _Look) -> _Settled:
         """Refine the lattice until two agree, or until that costs too much."""
         window, coarse, beyond = look
         while True:
@@ -282,26 +292,24 @@ class Tabulator:
             gaps = tails - _above(coarse, window)[points - coarse.first]
             gaps, tails = abs(gaps - gaps[-1]), beyond + abs(tails - tails[-1]) + TINY
             most = MOST_TOTAL_POINTS if gaps.max() > WORTHWHILE_ERROR else CHEAP_POINTS
-            if (gaps <= tolerance(tails)).all() or 2 * _points(
-                window, self._claims, fine.spacing
-            ) > most:
+            agree = (gaps <= tolerance(tails)).all()
+            if agree or _points(window, self._claims, fine.spacing / 2) > most:
                 if gaps.max() > WORST_ERROR:
                     raise TooRough(f"its tail is known only to {gaps.max():.0e}")
-                return look._replace(masses=fine), Doubt((gaps / tails).max(), gaps.max())
+                return _Settled(look._replace(masses=fine), Doubt((gaps / tails).max(), gaps.max()))
             coarse = fine
 
     def _tail(self, look: _Look) -> Function:
         """Return the function that gives the mass from x to the window's end."""
-        window, masses, beyond = look
+        window, masses, _ = look
         above = _above(masses, window)
-        shifts, weights = self._shifts
-        notable = (shifts < window.end) & (weights > tolerance(beyond) / (1 + len(shifts)))
+        shifts, weights = (each[self._shifts.values < window.end] for each in self._shifts)
 
         def tail(x: Array) -> Array:
             total = interpolated(above, np.atleast_1d(x / masses.spacing - masses.first))
-            moved = np.subtract.outer(x, shifts[notable])
+            moved = np.subtract.outer(x, shifts)
             for weight, table in self._claims.tables:
-                total += weight * (table.sf(moved) @ weights[notable])
+                total += weight * (table.sf(moved) @ weights)
             return total.reshape(x.shape)
 
         at_end = tail(np.array(window.end))
@@ -367,7 +375,9 @@ class Tabulator:
         edges = np.unique(edges.clip(end))
         if len(edges) == 1 or not rest:
             return table
-        factor = self._counts.mean() * (1 if mass is None else mass / rest)
+        factor = self._counts.mean()
+        if mass is not None:
+            factor *= mass / rest
         halves, rule = np.diff(edges)[:, None] / 2, gauss(TERMS)
         x = edges[:-1, None] + halves * (rule.nodes + 1) - beside
         values, beyond, excess = np.zeros(x.shape), 0.0, 0.0
@@ -379,6 +389,7 @@ class Tabulator:
 
 
 def _points(window: Window, claims: Claims, spacing: float) -> float:
+    """Return how many lattice points it takes to hold the window's period, and its claims."""
     return max(window.period, min(window.largest_claim, claims.highest())) / spacing
 
 

@@ -6,7 +6,7 @@ G is taken at z = 1 + w, with w given, since 100,000 claims would magnify the ro
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special, stats
@@ -95,17 +95,17 @@ class Poisson(Frequency):
 
 @dataclass(frozen=True)
 class NegativeBinomial(Frequency):
-    """G(1 + w) = (1 - odds w)^-shape. A geometric count may start `from_one`."""
+    """G(1 + w) = (1 + w)^least (1 - odds w)^-shape. Only a geometric count may start at 1."""
 
     shape: float
     odds: float
-    from_one: bool = False
+    least: int = 0
 
     def mean(self) -> float:
-        return self.support()[0] + self.shape * self.odds
+        return self.least + self.shape * self.odds
 
     def support(self) -> tuple[float, float]:
-        return float(self.from_one), math.inf
+        return float(self.least), math.inf
 
     def mgf_limit(self) -> float:
         return math.log1p(1 / self.odds)
@@ -114,11 +114,11 @@ class NegativeBinomial(Frequency):
         if t >= self.mgf_limit() or self.odds * math.expm1(t) >= 1:
             return math.inf
         value = -self.shape * math.log1p(-self.odds * math.expm1(t))
-        return value + t if self.from_one else value
+        return value + t if self.least else value
 
     def generating(self, w: Array) -> Array:
         values = np.exp(-self.shape * special.log1p(-self.odds * w))
-        return values * (1 + w) if self.from_one else values
+        return values * (1 + w) if self.least else values
 
     def tilted(self, t: float) -> Frequency:
         return replace(self, odds=self.odds * math.exp(t) / (1 - self.odds * math.expm1(t)))
@@ -127,7 +127,7 @@ class NegativeBinomial(Frequency):
         return NegativeBinomial(self.shape + 1, self.odds)
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
-        return int(self.from_one) + rng.poisson(rng.gamma(self.shape, self.odds, size))
+        return self.least + rng.poisson(rng.gamma(self.shape, self.odds, size))
 
 
 @dataclass(frozen=True)
@@ -181,18 +181,26 @@ class Listed(Frequency):
         return self.law.sample(rng, size).astype(np.int64)
 
 
-def as_frequency(counts: Any) -> tuple[Frequency, str]:
-    """Return a reader's law of counts, and how it prints."""
+class Counts(NamedTuple):
+    """A reader's law of counts, and the `label` by which it prints."""
+
+    frequency: Frequency
+    label: str
+
+
+def as_counts(counts: Any) -> Counts:
+    """Read a law of counts, in closed form if its family has one."""
     if not isinstance(getattr(counts, "dist", None), stats.rv_discrete):
         law = as_law(counts, "counts")
-        return _listed(law), str(counts) if hasattr(counts, "icdf") else repr(law)
+        return Counts(_listed(law), str(counts) if hasattr(counts, "icdf") else repr(law))
     names = [*(counts.dist.shapes or "").replace(",", " ").split(), "loc"]
     given = dict(zip(names, counts.args, strict=False)) | counts.kwds
     if any(map(np.ndim, given.values())):
-        return _listed(as_law(counts, "counts")), counts.dist.name
+        return Counts(_listed(as_law(counts, "counts")), counts.dist.name)
     given = {name: float(value) for name, value in given.items()}
     label = f"{counts.dist.name}({', '.join(f'{k}={v:.6g}' for k, v in given.items())})"
-    return _closed_form(type(counts.dist), given) or _listed(as_law(counts, "counts")), label
+    closed = _closed_form(type(counts.dist), given)
+    return Counts(closed or _listed(as_law(counts, "counts")), label)
 
 
 def _closed_form(family: type, given: dict[str, float]) -> Frequency | None:
@@ -206,7 +214,7 @@ def _closed_form(family: type, given: dict[str, float]) -> Frequency | None:
     if family is type(stats.nbinom) and loc == 0 and 0 < given["n"] < math.inf:
         return NegativeBinomial(given["n"], odds)
     if family is type(stats.geom) and loc in (-1, 0):
-        return NegativeBinomial(1.0, odds, from_one=loc == 0)
+        return NegativeBinomial(1.0, odds, least=int(loc) + 1)
     return None
 
 

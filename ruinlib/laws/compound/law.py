@@ -17,7 +17,7 @@ from ruinlib.laws.blend import Blend
 from ruinlib.laws.compound.assembly import Assembled, assemble
 from ruinlib.laws.compound.doubt import FIT_SHARE, TooRough, tolerance
 from ruinlib.laws.compound.drawing import drawn_sums, draws_needed
-from ruinlib.laws.compound.frequency import Frequency, as_frequency
+from ruinlib.laws.compound.frequency import Frequency, as_counts
 from ruinlib.laws.continuous import Continuous
 from ruinlib.laws.empirical import Empirical
 from ruinlib.laws.table import Table
@@ -106,7 +106,7 @@ class Total(Blend):
         total = Total(self._counts, self._claims.scaled(factor), f"{factor:g} × {self!r}")
         atoms, table, mass, doubts = self._assembled
         atoms = Atoms(factor * atoms.values, atoms.masses)
-        total._assembled = Assembled(atoms, table and table.scaled(factor), mass, doubts)
+        total._assembled = Assembled(atoms, table.scaled(factor) if table else None, mass, doubts)
         return total
 
     def capped(self, limit: float) -> Law:
@@ -151,7 +151,8 @@ class Compound(Total):
     """
 
     def __init__(self, counts: Any, claims: Any) -> None:
-        (frequency, label), law = as_frequency(counts), as_law(claims, "claims")
+        frequency, label = as_counts(counts)
+        law = as_law(claims, "claims")
         if law.support()[0] < 0:
             raise ValueError(
                 f"claims must not be negative, and {law!r} reaches {law.support()[0]:g}; "
