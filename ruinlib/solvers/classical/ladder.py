@@ -29,7 +29,7 @@ from ruinlib._numerics import EPS, TINY, curve_by_entries, matrix_exponential_cu
 from ruinlib.budgets import MOST_PHASES
 from ruinlib.laws import Law
 from ruinlib.models import Model, mgf_limit
-from ruinlib.models.chains import closed_classes, mixing_time, profit, stationary
+from ruinlib.models.chains import closed_classes, least_profit, mixing_time, profit, stationary
 from ruinlib.models.exponents import adjustment_coefficient, mgf_matrix, perron_vector
 from ruinlib.solvers import work
 from ruinlib.solvers.classical import contours, riccati
@@ -43,6 +43,8 @@ from ruinlib.solvers.steps import Map
 #: A few operations round by this much, and the matrix exponential by this much, relatively.
 ROUNDING = 4 * EPS
 CURVE_ROUNDING = 64 * EPS
+#: A pass, with its quadrature over the wait, errs by this much.
+PASS_ROUNDING = 16 * EPS
 #: A row of A errs in proportion to its sum, which shows if a phase this rare outlasts the others.
 RARE_PHASE = 1e-3
 #: An iteration that ends with a larger error than this has not converged, and its error is a guess.
@@ -101,11 +103,14 @@ class _Ladder(NamedTuple):
 
 
 class _Deflation(NamedTuple):
-    """A rescaling of A that gives Q the eigenvalue -R; then R, or 0, and its rounding error."""
+    """A rescaling of A that gives Q the eigenvalue -R."""
 
     pin: Map
+    #: R and its rounding error, or 0 if it is not imposed.
     decay: float = 0.0
     drift: float = 0.0
+    #: If it is not: the relative error in A that the slow mode builds up from rounding.
+    error: float = 0.0
 
 
 def obstacle(problem: Problem) -> str | None:
@@ -292,7 +297,7 @@ def _iterate(model: Model, phases: _Phases) -> _Ladder:
     improve, deflation = _pass(_groups(model, phases), phases), _deflation(model, phases)
     start = np.zeros((model.states, size))
     ladder, error = _anderson(lambda ladder: deflation.pin(improve(ladder)), start)
-    error += ROUNDING * mixing_time(model)  # Rounding against a rare switch.
+    error += deflation.error + ROUNDING * mixing_time(model)  # The last is for a rare switch.
     drift = deflation.drift + error * (deflation.decay or speed)
     # An error in R also acts over the deficit at ruin, which is at most this on average.
     deficit = np.linalg.solve(-phases.within, np.ones(size)).max()
@@ -304,9 +309,9 @@ def _deflation(model: Model, phases: _Phases) -> _Deflation:
     try:
         decay = adjustment_coefficient(model)
     except ValueError:
-        return _Deflation(np.copy)
+        return _undeflated(model)
     if len(members) < model.states or decay > NEAR_THE_POLE * mgf_limit(model.moves()):
-        return _Deflation(np.copy)
+        return _undeflated(model)
     by_state, identity = perron_vector(mgf_matrix(model, decay)), np.eye(len(phases.within))
     by_phase = np.linalg.solve(-phases.within - decay * identity, phases.exits @ by_state)
 
@@ -317,6 +322,12 @@ def _deflation(model: Model, phases: _Phases) -> _Deflation:
 
     gain = profit(model.moves(), stationary(model, members))
     return _Deflation(pin, decay, ROUNDING * (np.sqrt(model.states) / gain + decay))
+
+
+def _undeflated(model: Model) -> _Deflation:
+    """Leave the slow mode in. A pass then takes only the profit's share of the income off it."""
+    income = max(move.income for move in model.moves())
+    return _Deflation(np.copy, error=PASS_ROUNDING * income / (abs(least_profit(model)) + TINY))
 
 
 def _anderson(improve: Map, point: Array) -> tuple[Array, float]:

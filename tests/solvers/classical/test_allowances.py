@@ -45,6 +45,12 @@ def two_regimes(switch, premiums):
     )
 
 
+def slow_mode_left_in():
+    claims = rl.Mixture([EXP, stats.expon(scale=132)], [1 - 1e-9, 1e-9])
+    model = rl.sparre_andersen(claims=claims, waits=stats.uniform(0.9603, 0.0794), premium=1.00749)
+    return holds(by_ladder(model, [40]), 0.544504752403151)  # By residues.
+
+
 def rare_switch():
     return holds(by_ladder(two_regimes(2.0**-26, [1, 3]), [0]), 0.9998780339183693)
 
@@ -103,6 +109,7 @@ def noisy_transform():
 
 test_it_is_needed = each_is_needed(
     (ladder, "RARE_PHASE", 0, rare_phase),
+    (ladder, "PASS_ROUNDING", 0, slow_mode_left_in),
     (ladder, "mixing_time", lambda _: 0, rare_switch),
     (ladder, "RESULT_SLACK", math.inf, false_solution),
     (ladder, "_is_substochastic", lambda _, below, __: True, wild_acceleration),
