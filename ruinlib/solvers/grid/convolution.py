@@ -28,7 +28,8 @@ FEWEST_CELLS = 16
 #: Up to this many rates of interest, or amounts, are quicker taken one by one than by an FFT.
 FEW_RATES = 16
 FEW_AMOUNTS = 8
-#: An entry of a kernel below this is far under the FFT's rounding.
+#: An entry below this share of its kernel's largest, or of 1, is far under the FFT's rounding. A
+#: steep tilt makes a premium's whole kernel tiny, and its claim's as large.
 NEGLIGIBLE_ENTRY = 1e-24
 #: The work of a stage for each cell: two FFTs of up to twice the length, and a few passes.
 WORK_PER_CELL = 30.0
@@ -129,14 +130,19 @@ class Grid:
             waits = self.spacing / stage.factor * np.arange(cells)
             masses = masses * np.exp(-self.discount * waits)
         kernel = masses * weights if paying else masses / weights
-        places = np.flatnonzero(abs(kernel) > NEGLIGIBLE_ENTRY)
+        places = np.flatnonzero(abs(kernel) > NEGLIGIBLE_ENTRY * min(abs(kernel).max(), 1))
         kernel, order = kernel[: places.max(initial=0) + 1], 1 if paying else -1
 
         def one_by_one(values: Array) -> Array:
             work.spend((1 + len(places)) * (2 * work.CALL + work.ELEMENT * values.nbytes / 8))
             result = np.zeros(values.shape, np.result_type(values, masses))
             for k in places:
-                result[:, ::order][:, k:] += masses[k] * values[:, ::order][:, : cells - k]
+                low, high = slice(cells - k), slice(k, cells)
+                read, written = (low, high) if paying else (high, low)
+                if k == places[0]:
+                    np.multiply(values[:, read], masses[k], out=result[:, written])
+                else:
+                    result[:, written] += masses[k] * values[:, read]
             return result
 
         if len(places) <= FEW_AMOUNTS:

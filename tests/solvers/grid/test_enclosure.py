@@ -86,3 +86,9 @@ def test_a_ceiling_is_tightened_by_the_whole_step_and_not_by_its_density_alone()
     model = rl.discrete_time(claims=total, premium=2.98179)
     found = rl.ruin_probability(model, 0, atol=1e-3, guaranteed=True)
     assert found.lower <= 0.0219783618357637 <= found.upper  # By Spitzer's series.
+
+
+def test_a_steep_tilt_does_not_lose_the_premium():
+    model = rl.discrete_time(claims=stats.gamma(39400, scale=1 / 39400), premium=1.01783)
+    found = rl.ruin_probability(model, 0, atol=1e-3, guaranteed=True)
+    assert found.lower <= 0.000215901657481162 <= found.upper  # By Spitzer's series.
