@@ -42,6 +42,9 @@ HEAD_SHARE, HEAD_ERROR = 1 / 8, 1e-18
 TAIL_ERROR = 1e-150
 #: This many unresolved cells show a noisy formula. Each may then err by a probability's rounding.
 NOISY_CELLS, NOISY_ERROR = 2000, 1e-16
+#: A cell's tails err by a share of its mass. So where a bounded density fades out, to this share
+#: of its mean over the last cell, that cell is cut until it is this light.
+FADED, LIGHT_END = 0.1, 1e-10
 #: A cell whose mass is this far from what the cdf says has a spike between its nodes.
 SPIKE_MASS = 1e-9
 #: Where rounding blurs the nodes by this share of a cell, the cdf gives a better mass than they
@@ -145,6 +148,8 @@ def _refine(
         if len(lefts) >= NOISY_CELLS:
             floor[:] = NOISY_ERROR
         resolved = error <= mass * np.maximum(blur, rounding) + floor
+        fading = (rights == high) & (values[:, -1] < FADED * series[:, 0])
+        resolved[fading & (mass > LIGHT_END)] = False
         if cdf:
             exact = np.diff(cdf(np.stack([lefts, rights])), axis=0)[0]
             resolved[abs(exact - mass) > SPIKE_MASS] = False

@@ -22,17 +22,20 @@ _log = logging.getLogger("ruinlib")
 def checked(problem: Problem, answer: Answer) -> Estimate:
     """Return an answer's estimate, with its second opinion added to its error.
 
-    Only a proof, or an exact answer for exactly known claims, may claim less than the least error.
+    Only a proof or an exact answer for exactly known claims may claim less than the least error.
     """
     estimate, doubt = answer.estimate, np.zeros(())
     if answer.second_opinion:
         doubt = answer.second_opinion()
         _log.debug("%s, second opinion: doubt %.1e", estimate.method, doubt.max())
         doubt = doubt + _for_roughness(problem, estimate)
-    elif estimate.kind == "proven" or _has_exact_claims(problem):
+    elif _has_exact_claims(problem):
         return estimate
-    error = np.maximum(estimate.error + doubt, problem.least_error(estimate.value))
-    return problem.estimate(estimate.value, error, estimate.method)
+    value, least = estimate.value, problem.least_error(estimate.value)
+    if estimate.kind == "proven":
+        ends = np.minimum(estimate.lower, value - least), np.maximum(estimate.upper, value + least)
+        return problem.enclosure(*ends, estimate.method)
+    return problem.estimate(value, np.maximum(estimate.error + doubt, least), estimate.method)
 
 
 def _for_roughness(problem: Problem, estimate: Estimate) -> Array:

@@ -37,3 +37,17 @@ def test_interest_and_the_first_state_count():
     )
     truth = 0.2 * np.exp(-3) + 0.8 * np.exp(-4)
     assert_holds(rl.ruin_probability(model, 2, state=1, horizon=1), truth, within=1e-12)
+
+
+@pytest.mark.parametrize("claims", [stats.beta(16, 11.4), stats.triang(0.25), stats.beta(2, 4)])
+def test_a_tail_that_fades_out_keeps_its_digits(claims):
+    u = claims.isf([1e-9, 1e-12, 1e-15]) - 0.5
+    found = rl.ruin_probability(rl.discrete_time(claims=claims, premium=0.5), u, horizon=1)
+    is_triangle = claims.dist.name == "triang"  # SciPy takes its tail from the cdf.
+    assert_holds(found, (0.5 - u) ** 2 / 0.75 if is_triangle else claims.sf(u + 0.5))
+
+
+def test_a_proof_claims_no_more_digits_than_a_long_list_has():
+    model = rl.discrete_time(claims=stats.nbinom(7120, 0.571), premium=5543)
+    found = rl.ruin_probability(model, 0, horizon=1, guaranteed=True)
+    assert_holds(found, stats.nbinom(7120, 0.571).sf(5543))
