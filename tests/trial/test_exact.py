@@ -196,3 +196,10 @@ def test_a_chain_of_interest_rates_against_simulation():
 def test_the_factorisation_allows_for_its_rounding_beside_a_rare_loss():
     found = integers.wiener_hopf(np.array([-1, 119]), np.array([0.999999997, 3e-9]), np.zeros(1))
     assert abs(found.value - 119 * 3e-9 / 0.999999997) <= found.error < 1e-15
+
+
+def test_wiener_hopf_allows_for_its_rounding_at_a_low_loading():
+    losses, masses = np.array([-29, -14, 2, 46, 66]), np.array([0.11994, 0.14, 0.69, 0.05, 6e-5])
+    found = integers.wiener_hopf(losses, masses, np.array([1770]))
+    # By Gaussian elimination in extended precision.
+    assert abs(found.value - 1.32220172781245e-11) <= found.error < 1e-19

@@ -67,8 +67,10 @@ def wiener_hopf(losses, masses, u):
         return fft.irfft(maximum / special.expm1(z), size)[levels] * np.exp(-tilt * levels)
 
     value, error = compared(on_circle(0.6 * root), on_circle(0.55 * root), 1e-11)
-    # The logarithms round by a share of 1 and not of ψ, and alike on both circles.
-    return Truth(value, error + LOG_ROUNDING * np.exp(-0.6 * root * levels))
+    # The logarithms round by a share of 1 and not of ψ, and alike on both circles. They round by
+    # more where their argument is near 0, which is on a short arc if the loading is low.
+    nearest = -np.expm1(special.logsumexp(0.6 * root * losses + np.log(masses)))
+    return Truth(value, error + LOG_ROUNDING / np.sqrt(nearest) * np.exp(-0.6 * root * levels))
 
 
 def by_convolution(losses, masses, u, horizon):
