@@ -89,6 +89,10 @@ class Blend(Law):
         return self._components
 
     def atoms(self) -> Atoms:
+        return self._atoms
+
+    @cached_property
+    def _atoms(self) -> Atoms:
         values = [part.atoms().values for _, part in self._components]
         masses = [weight * part.atoms().masses for weight, part in self._components]
         return Atoms(np.concatenate(values), np.concatenate(masses))

@@ -8,6 +8,7 @@ surprise, so the error is an estimate.
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,7 @@ def by_doubling(problem: Problem, method: str) -> Estimate:
             "guaranteed=True is not available: the laws are a function of k, or the surplus has no "
             "upward trend, so nothing bounds the far future. Give a horizon"
         )
+    problem = replace(problem, model=_sharing_laws(problem.model))
     count, best, outlook = len(problem.u), None, _look_ahead(problem.model)
     watched = replace(problem, u=np.append(problem.u, WATCHED_SHARES * problem.u.max()))
     values = [np.zeros(len(watched.u))] * 2
@@ -68,6 +70,18 @@ def by_doubling(problem: Problem, method: str) -> Estimate:
         "the ruin probability was still changing at the longest horizon that could be solved; give "
         "a horizon, loosen atol, or give laws that repeat as lists",
         best,
+    )
+
+
+def _sharing_laws(model: Model) -> Model:
+    """Return the model with one object for equal laws, so that each is tabulated only once."""
+    if model.homogeneous:
+        return model
+    first = cache(lambda law: law)
+    return model.with_moves(
+        lambda k: tuple(
+            m._replace(claim=first(m.claim), wait=first(m.wait)) for m in model.moves(k)
+        )
     )
 
 
@@ -109,9 +123,12 @@ def _tighter(problem: Problem) -> Problem:
 def _horizons(problem: Problem, method: str, repeat: bool) -> Iterator[tuple[int, Estimate]]:
     """Yield solutions at doubling horizons. Later ones may `repeat` the next laws for ever."""
     finite, horizon = _tighter(problem), FIRST_HORIZON
+    solved = cache(partial(_in_a_cycle, _tighter(finite)))  # Most horizons ask the same again.
     with suppress(AccuracyError):
         while horizon < LONGEST_UNREPEATED_HORIZON:
-            later = _afterwards(finite, horizon) if repeat and horizon > FIRST_BELIEVED else None
+            later: ByState | None = None
+            if repeat and horizon > FIRST_BELIEVED and (cycle := _cycle(problem.model, horizon)):
+                later = partial(lambda cycle, u, _: solved(cycle, tuple(u)), cycle)
             yield (
                 horizon,
                 solve(replace(finite, horizon=horizon, payoff=Payoff(1.0, later)), method),
@@ -119,9 +136,8 @@ def _horizons(problem: Problem, method: str, repeat: bool) -> Iterator[tuple[int
             horizon *= 2
 
 
-def _afterwards(problem: Problem, horizon: int) -> ByState | None:
-    """Return ψ for the model that repeats the steps after the horizon, if it is smooth."""
-    model = problem.model
+def _cycle(model: Model, horizon: int) -> Moves | None:
+    """Return the steps after the horizon as a cycle, if that has a profit and a smooth ψ."""
     moves = [model.moves(horizon + 1 + k)[0] for k in range(SEASON)]
     if model.homogeneous or any(is_atomic(m.claim) and is_atomic(m.wait) for m in moves):
         return None
@@ -129,7 +145,10 @@ def _afterwards(problem: Problem, horizon: int) -> ByState | None:
     cycle = tuple(
         m._replace(source=k, target=(k + 1) % period) for k, m in enumerate(moves[:period])
     )
-    if profit(cycle, np.ones(period)) <= 0:
-        return None
-    later = replace(_tighter(problem), model=Model(model.name, cycle, (period,)))
-    return lambda u, _: solve(replace(later, u=u)).value
+    return cycle if profit(cycle, np.ones(period)) > 0 else None
+
+
+def _in_a_cycle(problem: Problem, cycle: Moves, u: tuple[float, ...]) -> Array:
+    """Return ψ for the model that repeats these steps for ever."""
+    model = Model(problem.model.name, cycle, (len(cycle),))
+    return solve(replace(problem, model=model, u=np.array(u))).value
