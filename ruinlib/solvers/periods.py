@@ -1,8 +1,9 @@
 """Waits that take separate values: put the clock into the chain, and count steps instead of time.
 
-A step can be one day, with the days waited so far in the state. Or it can stay one claim, with the
-date in the state, which also serves waits of zero and waits that share no unit. Both are exact but
-for chances far below rounding, so every method for a horizon then applies, with its proofs.
+A step can be one day, with the days waited so far in the state. If a wait can be zero, a few steps
+that take no time come before and after each day. Or a step can stay one claim, with the date in the
+state, which also serves waits that share no unit. Both chains are exact but for chances far below
+rounding, so every method for a horizon then applies, with its proofs.
 """
 
 import math
@@ -16,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import TIE, common_divisor
+from ruinlib._numerics import EPS, TIE, common_divisor
 from ruinlib.budgets import LONGEST_HORIZON, LONGEST_UNREPEATED_HORIZON, MOST_CLOCK_MOVES
 from ruinlib.laws import Empirical, Law
 from ruinlib.laws.base import NEGLIGIBLE_MASS
@@ -50,6 +51,8 @@ class _Waiting(NamedTuple):
     #: Once a wait is under way: the moves that can end it, and the days that it has lasted.
     moves: Moves = ()
     days: int = 0
+    #: How many steps that take no time have been taken since the last day.
+    instants: int = 0
 
 
 class _Dated(NamedTuple):
@@ -67,6 +70,11 @@ class _Lengths(NamedTuple):
     masses: Array
     late: float
 
+    @property
+    def at_once(self) -> float:
+        """The chance of no wait at all."""
+        return float(self.masses[self.values == 0].sum())
+
 
 def with_clock(problem: Problem, waits: set[Law]) -> Problem:
     """Restate a problem with a time, whose waits have no density before it, with a horizon.
@@ -75,12 +83,16 @@ def with_clock(problem: Problem, waits: set[Law]) -> Problem:
     """
     time = (problem.time or 0.0) * (1 + TIE)
     lengths = {wait: _lengths(wait, time) for wait in waits}
-    chains = [_in_days(problem, time, lengths), _in_claims(problem, time, lengths)]
+    daily, most = _in_days(problem, time, lengths), float(MOST_CLOCK_MOVES)
+    if daily:  # The other chain has a step for each claim, and is of use only if it costs less.
+        claims = time / max(wait.magnitude() for wait in waits)
+        most = min(most, len(daily.moves) * daily.horizon / max(claims, 1))
+    chains = [daily, _in_claims(problem, time, lengths, most)]
     if not any(chains):
         raise ValueError(
             f"keeping time with these waits needs a chain of more than {MOST_CLOCK_MOVES:,} moves "
-            f"or {LONGEST_UNREPEATED_HORIZON:,} claims; round the waits to positive multiples of a "
-            "longer unit, give them a density, or use simulate"
+            f"or {LONGEST_UNREPEATED_HORIZON:,} claims; round the waits to multiples of a longer "
+            "unit, give them a density, or use simulate"
         )
     moves, horizon = min(filter(None, chains), key=lambda chain: len(chain.moves) * chain.horizon)
     states = 1 + max(move.source for move in moves)
@@ -94,8 +106,8 @@ def _lengths(wait: Law, time: float) -> _Lengths:
     return _Lengths(values[kept], masses[kept], float(wait.sf(time)))
 
 
-def _explored(start: Hashable, successors: Successors) -> Moves | None:
-    """Return the moves among the states that can be reached, unless they are too many."""
+def _explored(start: Hashable, successors: Successors, most: float) -> Moves | None:
+    """Return the moves among the states that can be reached, unless they are over `most`."""
     states, positions, moves = [start], {start: 0}, list[Move]()
     for source, state in enumerate(states):
         for target, move in successors(state) if state else [(None, _IDLE)]:
@@ -104,7 +116,7 @@ def _explored(start: Hashable, successors: Successors) -> Moves | None:
                     positions[target] = len(states)
                     states.append(target)
                 moves.append(move._replace(source=source, target=positions[target]))
-            if len(moves) > MOST_CLOCK_MOVES:
+            if len(moves) > most:
                 return None
     return tuple(moves)
 
@@ -126,10 +138,13 @@ def _in_days(problem: Problem, time: float, lengths: dict[Law, _Lengths]) -> _Ch
     Interest comes once in a wait: on its first day or, if the premium earns it too, on its last.
     """
     values = np.concatenate([own.values for own in lengths.values()])
-    day = common_divisor(values, time / LONGEST_HORIZON)
-    if day is None or not values.all():
+    day = common_divisor(values, time / LONGEST_HORIZON) if values.any() else None
+    if day is None:
         return None
     days, one_day = math.floor(time / day), Empirical([day])
+    instants = _longest_burst(max(own.at_once for own in lengths.values()), days)
+    if (horizon := days + (days + 1) * instants) > LONGEST_HORIZON:
+        return None
     hazards = cache(lambda wait: _hazards(lengths[wait], day, days))
     interest_is_last = problem.model.timing == "start"
 
@@ -137,41 +152,54 @@ def _in_days(problem: Problem, time: float, lengths: dict[Law, _Lengths]) -> _Ch
         alike, step = defaultdict(list), _following(problem, now.step)
         for move in now.moves or _moves_from(problem.model, now.step, now.state):
             alike[move.wait, move.premium, move.interest].append(move)
+        is_day = now.instants == instants
+        later = now._replace(instants=0 if is_day else now.instants + 1)
         for (wait, premium, interest), moves in alike.items():
-            hazard, total = hazards(wait)[now.days], sum(move.probability for move in moves)
+            if is_day:
+                hazard, waited = hazards(wait)[now.days], min(now.days + 1, len(hazards(wait)) - 1)
+            else:
+                hazard, waited, premium = 0.0 if now.moves else lengths[wait].at_once, now.days, 0.0
+            total = sum(move.probability for move in moves)
             given = total if now.moves else 1.0
             rate = ZERO if interest_is_last or now.moves else interest
-            daily = Move(0, 0, total / given * (1 - hazard), ZERO, one_day, premium, rate)
-            waited = min(now.days + 1, len(hazards(wait)) - 1)
-            if waited or interest != ZERO or len(alike) > 1:
-                yield now._replace(moves=tuple(moves), days=waited), daily
+            quiet = Move(0, 0, total / given * (1 - hazard), ZERO, one_day, premium, rate)
+            if waited or instants or interest != ZERO or len(alike) > 1:
+                yield later._replace(moves=tuple(moves), days=waited), quiet
             else:  # A wait with no memory may as well start afresh.
-                yield now, daily
+                yield now, quiet
             for move in moves:
-                ending = daily._replace(
+                ending = quiet._replace(
                     probability=move.probability / given * hazard,
                     claim=move.claim,
                     interest=interest if interest_is_last else rate,
                 )
-                yield _Waiting(step, move.target) if step else None, ending
+                yield _Waiting(step, move.target, instants=later.instants) if step else None, ending
 
-    moves = _explored(_Waiting(1, problem.state), successors)
-    return _Chain(moves, days) if moves else None
+    moves = _explored(_Waiting(1, problem.state), successors, MOST_CLOCK_MOVES)
+    return _Chain(moves, horizon) if moves else None
+
+
+def _longest_burst(at_once: float, days: int) -> int:
+    """Return a number of waits of zero in a row that has a negligible chance on any of the days."""
+    if not at_once:
+        return 0
+    return math.ceil(math.log(NEGLIGIBLE_MASS / (days + 1)) / math.log(min(at_once, 1 - EPS)))
 
 
 def _hazards(wait: _Lengths, day: float, days: int) -> list[float]:
     """Return the chance that a wait ends on each day, if it gets so far. The last one repeats."""
-    if not len(wait.values):
-        return [0.0]
     ending = np.bincount(np.rint(wait.values / day).astype(int), wait.masses, days + 1)[1:]
-    if (abs(ending - ending[0] * (1 - ending[0]) ** np.arange(days)) <= MEMORYLESS).all():
-        return [float(ending[0])]
+    first = ending[0] / (1 - wait.at_once)
+    if (abs(ending - ending[0] * (1 - first) ** np.arange(days)) <= MEMORYLESS).all():
+        return [float(first)]
     ending = np.trim_zeros(ending, "b")
     hazards = ending / (np.cumsum(ending[::-1])[::-1] + wait.late)
     return [*hazards.tolist(), 0.0]
 
 
-def _in_claims(problem: Problem, time: float, lengths: dict[Law, _Lengths]) -> _Chain | None:
+def _in_claims(
+    problem: Problem, time: float, lengths: dict[Law, _Lengths], most: float
+) -> _Chain | None:
     """Each step is a claim, until one would come too late."""
     fixed = cache(lambda length: Empirical([length]))
 
@@ -187,7 +215,7 @@ def _in_claims(problem: Problem, time: float, lengths: dict[Law, _Lengths]) -> _
                 yield _Dated(step, move.target, date) if step else None, dated
         yield None, _IDLE._replace(probability=too_late)
 
-    moves = _explored(_Dated(1, problem.state, 0.0), successors)
+    moves = _explored(_Dated(1, problem.state, 0.0), successors, most)
     if moves is None or (horizon := _steps_to_rest(moves)) is None:
         return None
     return _Chain(moves, horizon)

@@ -1,10 +1,12 @@
 """The amounts of money that a mesh has to resolve and to span."""
 
+import math
+from itertools import islice
 from typing import NamedTuple
 
 from ruinlib.laws.continuous import Continuous
-from ruinlib.models import Move, money_unit
-from ruinlib.models.chains import mixing_time
+from ruinlib.models import ZERO, Move, money_unit
+from ruinlib.models.chains import closed_classes, mixing_time, stationary
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.steps import Step, distinct_moves
 
@@ -31,9 +33,16 @@ class Scales(NamedTuple):
     long: float
 
 
+class Front(NamedTuple):
+    """Where interest just makes up for a loss. Around it, ψ falls from about 1 to about 0."""
+
+    place: float
+    width: float
+
+
 def scales(problem: Problem, steps: list[Step]) -> Scales:
     """Return the problem's scales."""
-    unit, moves = money_unit(distinct_moves(steps[:EARLY_STEPS])), distinct_moves(steps)
+    unit, moves = _unit(steps), distinct_moves(steps)
     premium = max(move.premium * move.wait.magnitude() for move in moves)
     claim = max(move.claim.magnitude() for move in moves)
     long = max(unit, min(premium, DECISIVE_PREMIUM * claim))
@@ -42,6 +51,39 @@ def scales(problem: Problem, steps: list[Step]) -> Scales:
     by_laws = {(move.claim, move.wait, move.premium, move.interest): move for move in moves}
     widths = [width for width in map(_width, by_laws.values()) if width]
     return Scales(min([unit, *widths]), unit, long)
+
+
+def break_even(problem: Problem, unit: float) -> Front | None:
+    """Return the front, if there is one that is narrow beside its distance from zero."""
+    model = problem.model
+    if not (model.homogeneous and model.has_interest):
+        return None
+    shares = stationary(model, closed_classes(model)[0])
+    rate = loss = 0.0
+    for move in model.moves():
+        if weight := shares[move.source] * move.probability:
+            rate += weight * move.interest.mean()
+            loss += weight * (move.claim.mean() - move.income)
+    if not (0 < rate < math.inf and 0 < loss < math.inf):
+        return None
+    front = Front(loss / rate, unit / math.sqrt(rate))
+    return front if front.place > front.width else None
+
+
+def _unit(steps: list[Step]) -> float:
+    """Return the size of an early step. Days without a claim do not make it smaller."""
+    unit = money_unit(distinct_moves(steps[:EARLY_STEPS]))
+    eventful = ([m for m in step.moves if not _is_quiet(m)] for step in dict.fromkeys(steps))
+    early = [move for moves in islice(filter(None, eventful), EARLY_STEPS) for move in moves]
+    if early and any(map(_is_quiet, steps[0].moves)):
+        return max(unit, money_unit(early))
+    return unit
+
+
+def _is_quiet(move: Move) -> bool:
+    """Tell whether a move only collects a fixed premium."""
+    low, high = move.wait.support()
+    return move.claim == ZERO and low == high
 
 
 def _width(move: Move) -> float:

@@ -6,10 +6,12 @@ by interest. Each method says how a stage acts on its own representation of f.
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import groupby
 from typing import Literal, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ruinlib._inputs import Array
 from ruinlib.laws import Law
@@ -20,6 +22,11 @@ from ruinlib.solvers.problem import Problem
 
 #: The work in preparing a step whose laws are its own: mostly that of building them.
 WORK_TO_PREPARE = 3e5
+#: The work for each move of a step, and the moves that are worth preparing to leave others out.
+WORK_PER_MOVE = 2e4
+MOST_PREPARED_MOVES = 1000
+#: States are mixed by a sparse matrix if it has this many entries for each that is not zero.
+SPARSE_ENOUGH = 12
 
 
 class Stage(NamedTuple):
@@ -77,7 +84,7 @@ class _Batch(NamedTuple):
     """The rows that pass through the same stages."""
 
     stages: Stages
-    rows: Array
+    rows: Array | slice
 
 
 class Step:
@@ -88,6 +95,7 @@ class Step:
     """
 
     def __init__(self, moves: Moves, timing: str) -> None:
+        work.spend(WORK_PER_MOVE * len(moves))
         self.moves, self.timing = moves, timing
         #: For each move, its stages.
         self.stages = [stages(move, timing) for move in moves]
@@ -97,17 +105,18 @@ class Step:
         #: The number of stage actions in one application.
         self.actions = cut.actions
         # The inner rows read targets; the mixing feeds the outer ones, which add up by source.
-        self._inner, self._outer = _batches(cut.inner), _batches(cut.outer)
+        inner, outer = _grouped(cut.inner), _grouped(cut.outer)
+        read = np.searchsorted(self.targets, [row.state for row in inner])
+        self._inner, self._outer = _batches(inner, read), _batches(outer, np.arange(len(outer)))
         #: The number of those if all rows with the same stages are taken at once.
         self.passes = sum(len(batch.stages) for batch in [*self._inner, *self._outer])
-        inner_order = np.concatenate([batch.rows for batch in self._inner])
-        outer_order = np.concatenate([batch.rows for batch in self._outer])
-        mix = np.zeros((len(cut.outer), len(cut.inner)))
+        mix = np.zeros((len(outer), len(inner)))
         np.add.at(mix, tuple(np.transpose(cut.links)), [move.probability for move in moves])
-        belongs = np.equal.outer(self.sources, [row.state for row in cut.outer])
-        self._read = np.searchsorted(self.targets, [row.state for row in cut.inner])
-        self._mix = mix[:, inner_order]
-        self._gather = belongs[:, outer_order].astype(float)
+        self._mix = _compact(mix[[cut.outer[r] for r in outer]][:, [cut.inner[r] for r in inner]])
+        states = [row.state for row in outer]
+        self._gather = None
+        if states != self.sources:
+            self._gather = _compact(np.equal.outer(self.sources, states).astype(float))
 
     def _cut(self, depth: int) -> _Cut:
         cut = _Cut({}, {}, [])
@@ -129,23 +138,41 @@ class Step:
 
     def apply(self, values: Array, act: Action) -> Array:
         """Return the step's expectation of `values`, with a row for each of `sources`."""
-        inner = _through(self._inner, self.at_targets(values)[self._read], act)
+        inner = _through(self._inner, self.at_targets(values), act)
         outer = _through(self._outer, self._mix @ inner, act)
-        return outer if len(outer) == 1 else self._gather @ outer
+        return outer if self._gather is None else self._gather @ outer
 
 
-def _batches(rows: dict[_Row, int]) -> list[_Batch]:
-    positions = defaultdict(list)
-    for row, position in rows.items():
-        positions[row.stages].append(position)
-    return [_Batch(own, np.array(members)) for own, members in positions.items()]
+def _compact(matrix: Array) -> Array | sparse.csr_array:
+    """Return a matrix in the form that is quickest to apply."""
+    if matrix.size > SPARSE_ENOUGH * np.count_nonzero(matrix):
+        return sparse.csr_array(matrix)
+    return matrix
+
+
+def _grouped(rows: Iterable[_Row]) -> list[_Row]:
+    """Put the rows that have the same stages next to each other."""
+    groups = defaultdict(list)
+    for row in rows:
+        groups[row.stages].append(row)
+    return [row for group in groups.values() for row in group]
+
+
+def _batches(rows: list[_Row], places: Array) -> list[_Batch]:
+    """Return the batches of grouped rows, which are read from these places."""
+    batches = []
+    for own, group in groupby(range(len(rows)), lambda k: rows[k].stages):
+        read = places[list(group)]
+        in_a_run = (np.diff(read) == 1).all()  # Then they need not be copied.
+        batches.append(_Batch(own, slice(read[0], read[-1] + 1) if in_a_run else read))
+    return batches
 
 
 def _through(batches: list[_Batch], rows: Array, act: Action) -> Array:
     """Pass each batch of rows through its stages, and stack the results in that order."""
     results = []
     for batch in batches:
-        values = rows[batch.rows] if len(batches) > 1 else rows
+        values = rows[batch.rows]
         for stage in batch.stages:
             values = act(stage, values)
         results.append(values)
@@ -161,17 +188,21 @@ def plan(problem: Problem) -> list[Step]:
     if horizon is None or problem.skipped is not None:
         return [Step(model.moves(), model.timing)] * (horizon or 1)
     known: dict[tuple[frozenset[int], Moves], Step] = {}
-    steps, active = [], frozenset([problem.state])
+    steps, active, prepared = [], frozenset([problem.state]), 0
     for k in range(1, horizon + 1):
         key = (active, () if model.homogeneous else model.moves(k))
         if not model.homogeneous or key not in known:
             work.spend(WORK_TO_PREPARE)
         if key not in known:
             known[key] = Step(tuple(m for m in model.moves(k) if m.source in active), model.timing)
+            prepared += len(known[key].moves)
         steps.append(known[key])
         before, active = active, frozenset(known[key].targets)
         if model.homogeneous and active == before:
             return steps + steps[-1:] * (horizon - k)
+        # A chain that keeps returning to its states will soon be in most of them at each step.
+        if model.homogeneous and prepared > MOST_PREPARED_MOVES and before <= active:
+            return steps + [Step(model.moves(), model.timing)] * (horizon - k)
     return steps
 
 

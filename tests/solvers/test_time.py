@@ -156,14 +156,37 @@ def test_waits_that_take_separate_values(waits, time, guaranteed):
 
 @pytest.mark.parametrize("timing", ["start", "end"])
 @pytest.mark.parametrize("unwanted", ["_in_days", "_in_claims"])
-def test_interest_comes_once_in_a_wait(monkeypatch, timing, unwanted):
+@pytest.mark.parametrize("waits", [{1: 0.4, 3: 0.6}, {0: 0.001, 4: 0.6, 6: 0.399}])
+def test_interest_comes_once_in_a_wait(monkeypatch, timing, unwanted, waits):
     monkeypatch.setattr(periods, unwanted, lambda *_: None)
-    waits = {1: 0.4, 3: 0.6}
     model = rl.markov_interest(
         rates=[0.13], transition=[[1]], claims=empirical(CLAIMS), waits=empirical(waits), premium=1
     )
     found = psi(replace(model, timing=timing), [0, 2.5], time=6)
     assert_holds(found, by_dates(CLAIMS, waits, 1, [0, 2.5], 6, 1.13, timing), slack=1e-14)
+
+
+@pytest.mark.parametrize("waits", [{0: 0.3, 1: 0.2, 3: 0.5}, {0: 0.05, 2: 0.95}])
+def test_days_with_several_claims(monkeypatch, waits):
+    monkeypatch.setattr(periods, "_in_claims", lambda *_: None)
+    model = rl.sparre_andersen(claims=empirical(CLAIMS), waits=empirical(waits), premium=1.5)
+    found = psi(model, [0, 2.5, 6], time=7)
+    assert_holds(found, by_dates(CLAIMS, waits, 1.5, [0, 2.5, 6], 7), slack=1e-14)
+
+
+def test_geometric_waits_that_can_be_zero_give_geometric_totals_by_the_day(monkeypatch):
+    # From u = 0, no claim may come at time zero; then each day brings a geometric number of them.
+    monkeypatch.setattr(periods, "_in_claims", lambda *_: None)
+    model = rl.sparre_andersen(claims=1, waits=stats.geom(0.1, loc=-1), premium=0.25)
+    daily = psi(rl.discrete_time(claims=stats.geom(0.9, loc=-1), premium=0.25), 0, horizon=20)
+    assert_holds(psi(model, 0, time=20), 0.1 + 0.9 * daily.value, slack=daily.error)
+
+
+def test_long_waits_are_not_prepared_day_by_day():
+    model = rl.sparre_andersen(claims=stats.expon(), waits=stats.randint(1, 366), loading=0.2)
+    assert_simulated(
+        psi(model, [0, 3], time=400, effort=0.05), rl.simulate(model, [0, 3], time=400, seed=1)
+    )
 
 
 def test_geometric_waits_are_periods_that_may_have_no_claim():

@@ -38,9 +38,10 @@ NEGLIGIBLE_WEIGHT = 1e-22
 LEAST_GROWTH, GREATEST_GROWTH = 1e-20, 1e30
 GROWTH_MARGIN = 1.5
 #: An overlap is a rational function of the growth. Over this much of its logarithm, a polynomial
-#: with this many terms resolves it.
+#: with this many terms resolves it. Fewer would miss the product of two highest modes, and a small
+#: rate would then make those grow from panel to panel.
 LOG_GROWTH_IN_A_PIECE = 0.4
-GROWTH_NODES = MODES + 4
+GROWTH_NODES = 2 * MODES
 #: The work for each pair of panels in a matrix, and for each moment at a node.
 WORK_PER_PAIR = 1.2e4
 WORK_PER_MOMENT = 4.0

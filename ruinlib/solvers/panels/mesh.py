@@ -10,6 +10,7 @@ from ruinlib._numerics import TIE
 from ruinlib.laws import Law
 from ruinlib.models import Move
 from ruinlib.solvers.problem import Problem
+from ruinlib.solvers.scales import Front
 from ruinlib.solvers.steps import Stage, Stages, stages
 
 #: Passing through the end of a density makes a corner one derivative smoother; count it as less.
@@ -33,6 +34,9 @@ RESOLVING_POWER = 16
 #: Towards this many corners, panels shrink by this factor each, if a narrow feature calls for it.
 GRADED_CORNERS = 3
 GRADING = 8.0
+
+#: A front gets edges this many of its widths to each side. It is nil at the last.
+BESIDE_A_FRONT = np.array([0, 1.5, 3, 6, 12])
 
 #: Panels within this factor of the worst score are cut, even if their own score is below 1.
 NEARLY_WORST = 8.0
@@ -96,7 +100,9 @@ def find_corners(problem: Problem, moves: list[Move], unit: float, reach: float)
 def _marks(law: Law) -> Corners:
     """Return a law's heaviest atoms and the ends of its densities."""
     values, masses = law.atoms()
-    heaviest = np.argsort(-masses)[:MOST_ATOMS_FOLLOWED]
+    heaviest = np.arange(len(masses))
+    if len(masses) > MOST_ATOMS_FOLLOWED:
+        heaviest = np.argpartition(masses, -MOST_ATOMS_FOLLOWED)[-MOST_ATOMS_FOLLOWED:]
     places, weights = values[heaviest].tolist(), masses[heaviest].tolist()
     for weight, part in law.parts():
         if not part.atoms().values.size:
@@ -146,6 +152,12 @@ def graded(unit: float, reach: float, corners: Corners = AT_ZERO, fine: float = 
         beside = main[:GRADED_CORNERS][gap > NARROWEST * main[:GRADED_CORNERS]]
         edges += [beside - gap, beside + gap]
     return np.unique(np.concatenate(edges).clip(0))
+
+
+def around(edges: Array, front: Front) -> Array:
+    """Put panels as narrow as a front around it."""
+    cuts = front.place + front.width * np.append(-BESIDE_A_FRONT, BESIDE_A_FRONT)
+    return np.union1d(edges, cuts[(cuts > front.width) & (cuts < edges[-1])])
 
 
 def refined(edges: Array, scores: Array, corners: Corners = AT_ZERO) -> Array:

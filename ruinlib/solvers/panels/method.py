@@ -15,7 +15,7 @@ from ruinlib.solvers.panels.galerkin import MODES
 from ruinlib.solvers.panels.level import SHARE_OF_MESH, SHORTENING, Level
 from ruinlib.solvers.panels.space import WORK_PER_ENTRY
 from ruinlib.solvers.problem import Attempt, Problem
-from ruinlib.solvers.scales import Scales, scales
+from ruinlib.solvers.scales import Scales, break_even, scales
 from ruinlib.solvers.steps import Step, distinct_moves, plan
 
 #: The shorter range starts at twice the largest u, and at least this many typical steps.
@@ -61,6 +61,8 @@ def solve(problem: Problem) -> Iterator[Attempt]:
     moves = distinct_moves(steps[:STEPS_WITH_CORNERS])
     corners = mesh.find_corners(problem, moves, sizes.fine, reach)
     edges = _first_mesh(problem, sizes, SHORTENING * reach, corners)
+    if problem.endless and (front := break_even(problem, sizes.unit)):
+        edges = mesh.around(edges, front)
     matrices = len(steps[0].distinct_stages) + SPARE_MATRICES
     most = min(MOST_PANELS, (MOST_MATRIX_ENTRIES / matrices) ** 0.5 / MODES)
     rehearsals = MOST_REHEARSALS if problem.time else 0

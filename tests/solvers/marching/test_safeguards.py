@@ -72,7 +72,7 @@ def narrow_claims():
 
 
 def too_many_funds():
-    claims = rl.Empirical(np.random.default_rng(0).lognormal(5, 0.5, 100).round())
+    claims = rl.Empirical(np.random.default_rng(0).lognormal(5.5, 0.5, 100).round())
     model = rl.sparre_andersen(claims=claims, waits=WEIBULL, loading=0.2)
     return is_answered(marched, model, [0, 300], time=8, atol=1e-4, effort=0.015)
 
