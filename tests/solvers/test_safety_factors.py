@@ -13,7 +13,7 @@ from scipy import stats
 import ruinlib as rl
 from ruinlib import solvers
 from ruinlib.solvers import doubling, problem, rounding
-from ruinlib.solvers.grid import certificate, enclosure, iteration, phases
+from ruinlib.solvers.grid import certificate, enclosure, iteration, phases, ranges
 from ruinlib.solvers.grid import level as grid_level
 from ruinlib.solvers.grid import method as grid
 from ruinlib.solvers.grid.convolution import Grid
@@ -88,7 +88,7 @@ def clustered_paths():
 def long_walk():
     """A fair walk comes back from far away, so a longer range gains less than it leaves."""
     truth = 2 * stats.binom.cdf(9979, 20_000, 0.5)  # By the reflection principle.
-    with mock.patch.object(grid, "FREE_CELLS", 0):  # Else the walk would have to be far longer.
+    with mock.patch.object(ranges, "FREE_CELLS", 0):  # Else the walk would have to be far longer.
         return attempts_hold("grid", walk([1, 0, 1], 1), [40], truth, horizon=20_000, atol=1)
 
 
@@ -187,7 +187,7 @@ NEEDED = [
     (panels, "SLOW_DECAY_PENALTY", 0, many_jumps),
     (panels, "STAGE_ROUNDING", 0, cancellation),
     (panels, "ruin_from_beyond", nothing, late_catastrophes),
-    (grid, "RANGE_SAFETY", 1, long_walk),
+    (ranges, "RANGE_SAFETY", 1, long_walk),
     (rounding, "EARLIER_CHANGE_SHARE", 0, wandering_limits),
     (rounding, "LATEST_CHANGE_SAFETY", 1, slow_limits),
     (grid_level, "FFT_ROUNDING", 0, tiny_beside_large),

@@ -41,6 +41,8 @@ class Lattice(NamedTuple):
     keeps_phase: bool
     #: Whether all paths run on or near a lattice, where a grid errs alike at all their ends.
     resonant: bool
+    #: Whether most of each claim's atoms are a period apart, as those of a count are.
+    filled: bool
 
     def centred(self, surplus: Array) -> Array:
         """Return where to read a grid that is coarser than the lattice.
@@ -72,7 +74,20 @@ def find_lattice(problem: Problem, moves: list[Move], unit: float) -> Lattice:
     if (divisor or 0) < FINEST_PREMIUM_DIVISOR * unit and incomes:
         divisor = common_divisor(np.concatenate(incomes), FINEST_PREMIUM_DIVISOR * unit)
     keeps_phase = period is not None and _keeps_phase(moves, period)
-    return Lattice(divisor, exact, period, keeps_phase, _is_resonant(moves, unit))
+    filled = period is not None and all(_fills(claim, period) for claim in claims)
+    return Lattice(divisor, exact, period, keeps_phase, _is_resonant(moves, unit), filled)
+
+
+def deviation(law: Law) -> float:
+    """Return the standard deviation of a law's atoms; of a very long list, roughly."""
+    values, masses = law.atoms()
+    every = slice(None, None, 1 + len(values) // LONG_LIST)
+    return float(np.sqrt(np.cov(values[every], aweights=masses[every], ddof=0)))
+
+
+def _fills(claim: Law, period: float) -> bool:
+    gaps = np.diff(claim.atoms().values[:LONG_LIST], prepend=0)
+    return bool(np.median(np.rint(gaps / period)) <= 1)
 
 
 def _keeps_phase(moves: list[Move], period: float) -> bool:

@@ -12,6 +12,7 @@ from ruinlib._inputs import Array
 from ruinlib._numerics import snap
 from ruinlib.laws import Law
 from ruinlib.models import Move
+from ruinlib.solvers import work
 from ruinlib.solvers.far_end import PROBED_STEPS, lost_at_end
 from ruinlib.solvers.grid import iteration
 from ruinlib.solvers.grid.convolution import Grid
@@ -37,6 +38,8 @@ SHARE_OF_ITERATION = 1e-6
 BEST_ACCURACY, WORST_ACCURACY = 1e-12, 1e-10
 #: Reading and interpolating round about as much as this many steps do.
 STEPS_IN_A_READING = 20
+#: The work in looking up a claim's tail at one amount.
+WORK_PER_AMOUNT = 60.0
 #: Errors at scattered points add in squares, but only on average, and paths can cluster.
 SCATTER_SAFETY = 3.0
 #: The end's effect can oscillate, so it is probed this many typical steps beyond the largest u.
@@ -59,6 +62,8 @@ class Level(NamedTuple):
     probes: Array
     #: The functions after each step that the second opinion examines.
     after: dict[int, Array]
+    #: The probability of ruin after leaving the grid, which `functions` leave out.
+    lost: float
 
 
 class FixedPoint(NamedTuple):
@@ -160,7 +165,7 @@ def _discounted(layout: Layout, grid: Grid, paths: Paths) -> Level:
     noise += FFT_ROUNDING * (len(layout.steps) + STEPS_IN_A_READING) * largest
     error = steady + SCATTER_SAFETY * np.sqrt(scattered) + noise * untilted
     value, probed = (f + (1 - f) * lost for f in (value, np.concatenate(probes)))
-    return Level(value, error, grid, paths, values, probed, kept)
+    return Level(value, error, grid, paths, values, probed, kept, lost)
 
 
 class _Reading(NamedTuple):
@@ -189,6 +194,7 @@ def _read(layout: Layout, grid: Grid, stop: Stop) -> _Reading:
         drop = layout.problem.payoff.at_ruin - after[step.targets.index(move.target), 0]
         here = points.state == move.source
         amounts, chances = funds(move, step.timing, points.surplus[here])
+        work.spend(WORK_PER_AMOUNT * amounts.size)
         value[here] += drop * move.probability * (unpayable(move.claim, amounts) @ chances)
         ruin = Step((move,), step.timing).apply(np.zeros((1, grid.cells)), grid.act)
         smooth[step.sources.index(move.source)] -= drop * ruin[0]

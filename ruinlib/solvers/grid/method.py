@@ -7,42 +7,25 @@ extrapolated. The range is doubled beforehand, until doubling changes nothing.
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
+from itertools import takewhile
 from typing import NamedTuple
 
-import numpy as np
-
 from ruinlib._inputs import Array
-from ruinlib.solvers.far_end import end_effect, ruin_from_beyond
+from ruinlib.solvers import work
 from ruinlib.solvers.grid import one_period, phases
 from ruinlib.solvers.grid.convolution import Grid
 from ruinlib.solvers.grid.lattice import Lattice
 from ruinlib.solvers.grid.layout import PATH_ROUNDING, Layout
-from ruinlib.solvers.grid.level import Level, doubt, evaluate, scout
+from ruinlib.solvers.grid.level import Level, doubt, evaluate
+from ruinlib.solvers.grid.ranges import CHEAP_CELLS, CHEAP_WORK, RangeSearch, first_grid
 from ruinlib.solvers.problem import Answer, Attempt, Problem
-from ruinlib.solvers.rounding import LEVELS, Approximation, aligned, extrapolate
+from ruinlib.solvers.rounding import LEVELS, Approximation, extrapolate
 
-#: The first grid has this many cells to a typical step, and at least this many to the premium
-#: that is collected in the whole time. Its cells are no wider than two of the narrowest features.
-CELLS_PER_STEP = 8
-CELLS_IN_TIME = 64
-#: It reaches this many typical steps beyond the largest u, and this share of that u.
-FIRST_MARGIN = 8
-MARGIN_SHARE = 1 / 8
-#: The end of the grid may take this share of the tolerance.
-SHARE_OF_RANGE = 0.2
-#: The change from one range to twice that is only a part of the change to an infinite one.
-RANGE_SAFETY = 3.0
-#: A lattice with up to this many cells to a typical step is used from the start, since a coarser
-#: grid misjudges the effect of its end. One of this many cells in all follows the coarse grids.
-CHEAP_CELLS_PER_STEP = 1500
-CHEAP_CELLS = 2**17
-#: A lattice is never refined, and this many cells of it cost no more than the fewest.
-FREE_CELLS = 256
-#: The tilt is revised, at most this often, while that changes it by exp of this at the largest u.
-MOST_RETILTS = 8
-NOTABLE_LOG_TILT = 3.0
+#: Coarse grids take the work of about this many of the first before they give an answer.
+COARSE_GRIDS = 2 * LEVELS
+#: Iterating on a lattice that holds up to this many phases takes less work than following them.
+FEW_PHASES = 10
 
 
 class _Route(NamedTuple):
@@ -73,20 +56,10 @@ def solve(problem: Problem) -> Iterator[Attempt]:
     layout = Layout(problem)
     if layout.may_enumerate:
         yield Attempt("every path", 0, partial(_by_enumeration, layout))
-    search = _RangeSearch(layout)
-    while not search.done:
-        if (grid := search.next_grid()).cells > layout.most_cells:
-            return
-        # With a time, the range is of no use without the inversions that must follow.
-        cells = grid.cells * 2**LEVELS if problem.time else grid.cells
-        forecast = layout.forecast(cells, inverted=bool(problem.time))
-        yield Attempt(_size(grid), forecast, partial(search.solve, grid))
-    if search.shorter and search.shorter.grid.spacing != layout.lattice.exact:
-        yield from _refinements(layout, search.shorter.grid, search.error)
-
-
-def _size(grid: Grid) -> str:
-    return f"{grid.cells:,} cells"
+    search = RangeSearch(layout, first_grid(layout))
+    yield from search.attempts()
+    if search.done and search.shorter and search.shorter.grid.spacing != layout.lattice.exact:
+        yield from _refinements(layout, search.shorter.grid, search.error, search.needed)
 
 
 def _by_enumeration(layout: Layout) -> Answer | None:
@@ -95,82 +68,50 @@ def _by_enumeration(layout: Layout) -> Answer | None:
     return Answer(layout.problem.estimate(value, PATH_ROUNDING * abs(value), "grid"))
 
 
-class _RangeSearch:
-    """Solves on longer and longer coarse grids, until the end does not matter."""
-
-    def __init__(self, layout: Layout) -> None:
-        problem, sizes, lattice = layout.problem, layout.scales, layout.lattice
-        self.done = False
-        #: The last level but one, and the error that is due to its end.
-        self.shorter: Level | None = None
-        self.error = np.full(len(problem.u), np.inf)
-        self._layout, self._reach = layout, float(problem.u.max())
-        self._margin = max(FIRST_MARGIN * sizes.unit, 3 * sizes.long) + MARGIN_SHARE * self._reach
-        self._tilt, self._retilts = 0.0, 0
-        self._spacing = aligned(min(sizes.unit / CELLS_PER_STEP, 2 * sizes.fine), lattice.divisor)
-        finest = max(sizes.unit / CHEAP_CELLS_PER_STEP, self._reach / CHEAP_CELLS)
-        if problem.payoff.penalty:
-            finest = 0.0
-        if lattice.exact and lattice.exact > min(finest, self._spacing / 2):
-            self._spacing = lattice.exact
-            self._margin = max(self._margin, lattice.exact * FREE_CELLS / problem.model.states)
-        if problem.time:
-            income = problem.time * min(move.premium for move in layout.moves)
-            self._spacing = min(self._spacing, income / CELLS_IN_TIME)
-
-    def next_grid(self) -> Grid:
-        """Return the grid to solve on next."""
-        return self._layout.grid(self._spacing, self._reach + self._margin, "centre", self._tilt)
-
-    def solve(self, grid: Grid) -> Answer | None:
-        """Solve on that grid. There is an answer only if the grid is the model's own lattice."""
-        layout, level = self._layout, scout(self._layout, grid)
-        allowed = layout.problem.tolerance(level.value)
-        tilt = layout.retilted(grid, level.functions, allowed)
-        if abs(tilt - self._tilt) * self._reach > NOTABLE_LOG_TILT and self._retilts < MOST_RETILTS:
-            self._tilt, self._retilts, self.shorter = tilt, self._retilts + 1, None
-            return None
-        if self.shorter:
-            self.error = self._end_error(self.shorter, level)
-            self.done = bool((self.error <= SHARE_OF_RANGE * allowed).all())
-        if not self.done:
-            self.shorter, self._margin = level, 2 * (grid.end - self._reach)
-        if grid.spacing == layout.lattice.exact and np.isfinite(self.error).all():
-            self.done |= bool((self.error <= level.error).all())  # The rest is rounding.
-            return Answer(layout.problem.estimate(level.value, level.error + self.error, "grid"))
-        return None
-
-    def _end_error(self, shorter: Level, longer: Level) -> Array:
-        problem = self._layout.problem
-        change = abs(longer.value - shorter.value)
-        if problem.model.has_interest and problem.ultimate:  # ψ must be small at the end.
-            change += (1 - longer.value) * abs(longer.functions[:, shorter.grid.cells]).max()
-        change = np.maximum(change, end_effect(problem, longer.probes, shorter.probes))
-        if problem.time:
-            change *= math.e  # The discount counts ruin at the time t as 1 / e.
-        return RANGE_SAFETY * change + ruin_from_beyond(
-            problem, self._layout.moves, shorter.grid.end
-        )
-
-
-def _refinements(layout: Layout, grid: Grid, end_error: Array) -> Iterator[Attempt]:
+def _refinements(layout: Layout, grid: Grid, end_error: Array, needed: float) -> Iterator[Attempt]:
     """Solve on the model's own lattice, phase by phase, or on finer and finer grids."""
+
+    def reaching(end: float) -> Grid:
+        return layout.grid(grid.spacing, min(end, needed), "centre", grid.tilt)
+
     lattice, inverted = layout.lattice, bool(layout.problem.time)
+    grid = reaching(grid.end) if needed < grid.end else grid
     exact = grid.respaced(lattice.exact) if lattice.exact else None
     if exact and exact.cells > layout.most_cells:
         exact = None
     plain = _Route(
         partial(evaluate, layout), lambda on: layout.forecast(on.cells, inverted), lattice
     )
-    if exact and exact.cells <= CHEAP_CELLS:
-        yield from _halvings(layout, plain, exact, exact, end_error)
-        return
-    if lattice.period and phases.applies(layout):
-        yield from _by_phases(layout, lattice.period, grid, end_error)
-    if layout.unroller.useful and not layout.problem.model.has_interest:
-        # Paths are followed half way to the end, and ψ should be negligible by then.
-        grid = replace(grid, cells=2 * grid.cells)
-    yield from _halvings(layout, plain, grid, exact, end_error)
+    if not (exact and _is_cheap(plain, grid, exact)):
+        if lattice.period and phases.applies(layout):
+            yield from _by_phases(layout, lattice.period, grid, end_error)
+        if layout.unroller.useful and not layout.problem.model.has_interest:
+            # Paths are followed half way to the end, and ψ should be negligible by then.
+            grid = reaching(2 * grid.end)
+        yield from _halvings(layout, plain, grid, exact, end_error)
+    if exact and lattice.filled and lattice.keeps_phase:
+        yield _exactly(layout, plain, exact, end_error)
+    elif exact:
+        # Paths on any other lattice remember from afar where they will cross its end, which a
+        # coarser grid does not show. So the range is tested again.
+        span = (layout.problem.u.max() + exact.end) / 2
+        first = layout.grid(exact.spacing, span, "centre", exact.tilt)
+        yield from RangeSearch(layout, first).attempts()
+
+
+def _is_cheap(route: _Route, coarse: Grid, exact: Grid) -> bool:
+    """Tell whether to solve on a lattice at once.
+
+    Counts have a better way: coarser grids or, if the premium is off their lattice, its phases.
+    """
+    lattice = route.lattice
+    if exact.cells > CHEAP_CELLS:
+        return False
+    if not (lattice.filled and lattice.period):
+        return True
+    if not lattice.keeps_phase:
+        return lattice.period / exact.spacing <= FEW_PHASES
+    return route.forecast(exact) < max(CHEAP_WORK, COARSE_GRIDS * route.forecast(coarse))
 
 
 def _by_phases(layout: Layout, period: float, grid: Grid, end_error: Array) -> Iterator[Attempt]:
@@ -178,11 +119,13 @@ def _by_phases(layout: Layout, period: float, grid: Grid, end_error: Array) -> I
 
     Those follow no paths, so they serve only claims that fill their lattice, as a count does.
     """
-    lattice, cheap = layout.lattice, grid.end <= period * CHEAP_CELLS
-    if lattice.keeps_phase and not cheap:
+    lattice = layout.lattice
+    saves_paths = lattice.filled and layout.unroller.useful
+    if lattice.keeps_phase and grid.end > period * CHEAP_CELLS and not saves_paths:
         return
     listing = phases.Phases(layout, period)
-    coarse = grid.respaced(max(grid.spacing, period))
+    # Cells that hold unequal numbers of atoms would add noise, which no extrapolation removes.
+    coarse = grid.respaced(period * 2.0 ** max(round(math.log2(grid.spacing / period)), 0))
     yield Attempt(
         "listing the phases", layout.forecast(coarse.cells), partial(listing.prepare, coarse)
     )
@@ -190,15 +133,12 @@ def _by_phases(layout: Layout, period: float, grid: Grid, end_error: Array) -> I
         return
     route = _Route(listing.evaluate, listing.forecast, lattice._replace(keeps_phase=True))
     exact = listing.grid.respaced(period)
-    claims = {move.claim for move in layout.moves}
-    filled = all(
-        np.median(np.diff(claim.atoms().values, prepend=0)) < 1.5 * period for claim in claims
-    )
-    if filled and not cheap:
-        last = exact if listing.affords(exact) else None
-        yield from _halvings(layout, route, listing.grid, last, end_error)
-    elif listing.affords(exact):
-        yield from _halvings(layout, route, exact, exact, end_error)
+    last = exact if listing.affords(exact) else None
+    if lattice.filled and not (last and _is_cheap(route, listing.grid, last)):
+        halvings = _halvings(layout, route, listing.grid, last, end_error)
+        yield from takewhile(lambda attempt: attempt.work < work.left(), halvings)
+    if last and (lattice.filled or not (lattice.keeps_phase and lattice.exact)):
+        yield _exactly(layout, route, last, end_error)
 
 
 def _halvings(
@@ -206,11 +146,6 @@ def _halvings(
 ) -> Iterator[Attempt]:
     """Halve the spacing and extrapolate, until the `exact` grid, if any, costs little more."""
     levels: list[Level] = []
-
-    def exactly(on: Grid) -> Answer:
-        level = route.evaluate(on)
-        # What the end does was judged on a coarser grid, so it is an opinion and not exact.
-        return Answer(layout.problem.estimate(level.value, level.error, "grid"), end_error.copy)
 
     def refined(on: Grid) -> Answer | None:
         levels.append(route.evaluate(on))
@@ -221,11 +156,21 @@ def _halvings(
         second_opinion = partial(doubt, layout, route.lattice, levels[-2], levels[-1], limit)
         return Answer(layout.problem.estimate(*limit, "grid"), second_opinion)
 
-    while grid.cells <= (exact.cells / 2 ** (LEVELS - 1) if exact else layout.most_cells):
+    refinement = 2 ** (LEVELS - 1)  # From the first level to the first that gives an answer.
+    most = exact.cells / refinement if exact else layout.most_cells
+    while grid.cells <= (most if levels else most / refinement):
         # The first levels are of no use alone, so they are forecast with those that must follow.
         ahead = range(max(LEVELS - len(levels), 1))
         forecast = sum(route.forecast(grid.respaced(grid.spacing / 2**k)) for k in ahead)
-        yield Attempt(_size(grid), forecast, partial(refined, grid))
+        yield Attempt(f"{grid.cells:,} cells", forecast, partial(refined, grid))
         grid = grid.respaced(grid.spacing / 2)
-    if exact:
-        yield Attempt(f"{_size(exact)}, exactly", route.forecast(exact), partial(exactly, exact))
+
+
+def _exactly(layout: Layout, route: _Route, grid: Grid, end_error: Array) -> Attempt:
+    """Solve on a lattice. Its end was judged on a coarser grid, so that error is an opinion."""
+
+    def run() -> Answer:
+        level = route.evaluate(grid)
+        return Answer(layout.problem.estimate(level.value, level.error, "grid"), end_error.copy)
+
+    return Attempt(f"{grid.cells:,} cells, exactly", route.forecast(grid), run)

@@ -44,9 +44,8 @@ def walk(rng, claims, values, masses, premium, money=1):
     return ask(rng, model, u, truth, money, horizon=horizon)
 
 
-def integer_totals(rng):
-    """Poisson, binomial and negative binomial totals, with means up to 1e6."""
-    mean = decades(rng, 1, 1e6)
+def _counts(rng, mean):
+    """Draw a law of counts near this mean: its text, values, masses, mean and variance."""
     kind = pick(rng, "poisson", "binom", "nbinom", "nbinom")
     if kind == "poisson":
         claims, a, b, variance = f"stats.poisson({mean})", 0, mean, mean
@@ -60,10 +59,30 @@ def integer_totals(rng):
         n = max(short(mean * p / (1 - p)), 0.5)
         a, mean = 1 - np.longdouble(p), n * (1 - p) / p
         claims, b, variance = f"stats.nbinom({n}, {p})", (n - 1) * a, mean / p
-    values, masses = integers.counting_law(a, b, mean, np.sqrt(variance))
+    return claims, *integers.counting_law(a, b, mean, np.sqrt(variance)), mean, variance
+
+
+def integer_totals(rng):
+    """Poisson, binomial and negative binomial totals, with means up to 1e6."""
+    claims, values, masses, mean, variance = _counts(rng, decades(rng, 1, 1e6))
     margin = max(decades(rng, 0.1, 6) * np.sqrt(variance), 0.005 * mean)
     premium = min(int(mean + margin) + 1, values.max() - 1)
     return walk(rng, claims, values, masses, premium)
+
+
+def fractional_premium(rng):
+    """Such totals for ever, with a premium between two integers, as a loading gives."""
+    claims, values, masses, mean, variance = _counts(rng, decades(rng, 1, 1e5))
+    margin = decades(rng, 0.03, 1) * np.sqrt(variance)
+    length = variance / (2 * margin)
+    parts = [q for q in (2, 4, 5, 10, 20, 25, 100, 125, 1000) if q * length < 2 * LONGEST_DECAY]
+    if not parts:
+        return fractional_premium(rng)
+    q = pick(rng, *parts[-3:])
+    premium = int(q * (mean + margin)) + 1
+    u = np.floor(q * on_and_off(rng, case.surpluses(rng, length)))
+    model = f"rl.discrete_time(claims={claims}, premium={premium / q})"
+    return ask(rng, model, u / q, integers.wiener_hopf(q * values - premium, masses, u))
 
 
 def few_atoms(rng):
@@ -278,6 +297,7 @@ def lattice_capital(rng):
 
 FAMILIES = [
     integer_totals,
+    fractional_premium,
     few_atoms,
     large_sample,
     large_amounts,
