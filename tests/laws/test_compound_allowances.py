@@ -20,8 +20,8 @@ def excess(total, tail):
     return (abs(total.sf(x) - tail(x)) / total.tail_error(total.sf(x))).max()
 
 
-def shifted_poles():
-    return excess(rl.Compound(30, stats.gamma(0.2, loc=1)), stats.gamma(6, loc=30).sf) < 1
+def smooth_sum():
+    return excess(rl.Compound(5, stats.gamma(4.5)), stats.gamma(22.5).sf) < 1
 
 
 def many_levy_claims():
@@ -80,7 +80,7 @@ def test_narrow_claims_with_a_heavy_tail_end_as_one_big_claim():
 
 
 test_it_is_needed = each_is_needed(
-    (law, "FIT_SHARE", 0, shifted_poles),
+    (law, "FIT_SHARE", 0, smooth_sum),
     (assembly, "WINDOWS_SAFETY", 1, many_levy_claims),
     (assembly, "FAINT_ATOM", 0, atom_that_is_next_to_nothing),
     (atoms, "NOISE_SAFETY", 0, sums_that_cannot_happen),
