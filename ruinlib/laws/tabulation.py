@@ -45,6 +45,10 @@ NOISY_CELLS, NOISY_ERROR = 2000, 1e-16
 #: A cell's tails err by a share of its mass. So where a bounded density fades out, to this share
 #: of its mean over the last cell, that cell is cut until it is this light.
 FADED, LIGHT_END = 0.1, 1e-10
+#: From a surplus of 0, ruin can turn on which of a tiny claim and a tiny wait is less. So a pole
+#: at 0 is followed until its cell is this light, or is narrower than this share of the bulk, which
+#: no mesh reaches.
+LIGHT_POLE, NARROWEST_POLE = 1e-7, 1e-100
 #: A cell whose mass is this far from what the cdf says has a spike between its nodes.
 SPIKE_MASS = 1e-9
 #: Where rounding blurs the nodes by this share of a cell, the cdf gives a better mass than they
@@ -142,7 +146,9 @@ def _refine(
         series = np.nan_to_num(values, nan=0, posinf=0) @ rule.analyse.T
         mass, error = 2 * series[:, 0], np.abs(series[:, -LAST_TERMS:]).max(axis=1)
 
-        blur = RESOLUTION * np.maximum(least, abs(rights)) / halves[:, 0]
+        finest = np.where(mass > LIGHT_POLE, NARROWEST_POLE * size, np.inf)
+        finest = np.minimum(finest, RESOLUTION * least)
+        blur = np.maximum(finest, RESOLUTION * abs(rights)) / halves[:, 0]
         rounding = DENSITY_ROUNDING * np.maximum(1, -np.log(mass + TINY))
         floor = np.where(rights <= low + HEAD_SHARE * size, HEAD_ERROR, TAIL_ERROR)
         if len(lefts) >= NOISY_CELLS:

@@ -23,6 +23,7 @@ from ruinlib.solvers.far_end import (
     ruin_from_beyond,
 )
 from ruinlib.solvers.inversion import invert
+from ruinlib.solvers.panels import stairs
 from ruinlib.solvers.panels.galerkin import MODES
 from ruinlib.solvers.panels.space import TOP_MODES, Panels, Survey
 from ruinlib.solvers.problem import TABLE_DEPTH, Answer, Problem
@@ -38,6 +39,10 @@ MESH_SAFETY = 2.0
 #: is multiplied by the fourth power of their fall over three degrees, which counts up to a limit.
 SLOW_DECAY_PENALTY = 100.0
 SLOWEST_FALL = 0.7
+#: A singularity in another panel counts for less, since much of its error cancels on the way.
+DISTANT_DECAY_PENALTY = 16.0
+#: A stair is up to this many times as high as what it leaves unresolved in a wide panel.
+STAIR_SAFETY = 4.0
 #: The mesh and the range may take this share of the tolerance; the rest is for time and rounding.
 SHARE_OF_MESH = 0.7
 #: Each stage rounds by about this much, and a linear system as much as this many steps.
@@ -125,7 +130,18 @@ class Level:
         self.value, errors = self._judge(found)
         solution = self._survey.note(found[len(self.value) :][: self.space.size], always=True)
         beyond = ruin_from_beyond(self.problem, distinct_moves(self.steps), self.space.edges[-1])
-        self.errors = Errors(errors.mesh, errors.range + beyond, other + self._rounding(solution))
+        mesh = np.maximum(errors.mesh, self._lost_stairs(solution))
+        self.errors = Errors(mesh, errors.range + beyond, other + self._rounding(solution))
+
+    def _lost_stairs(self, solution: Array) -> Array:
+        """Return the error at each u from stairs that the panels have smoothed away."""
+        moves = distinct_moves([self.steps[index] for index in self._examined])
+        lasting = stairs.lasting(moves, self.space.edges, self.problem.horizon)
+        series = abs(solution).reshape(-1, MODES)
+        sizes, unresolved = series[:, 0] + TINY, series[:, -TOP_MODES:].sum(axis=1)
+        # A path is no likelier to reach a panel than ψ is, over what ψ is there.
+        reached = np.minimum(sizes[:, None], sizes) / sizes
+        return STAIR_SAFETY * ((lasting * reached) @ unresolved)[self._panel]
 
     def scores(self, scales: Scales) -> Array:
         """Return, by panel, how much it needs cutting; errors away from u count by their width."""
@@ -206,8 +222,11 @@ class Level:
         by_degree, by_range = abs(np.diff(series, axis=0)).sum(axis=-1)[:, self._row, self._panel]
         top = abs(series[0, ..., -TOP_MODES:]).sum(axis=-1)
         below_top = abs(series[0, ..., -2 * TOP_MODES : -TOP_MODES]).sum(axis=-1)
-        fall = (top / (below_top + TINY))[self._row, self._panel].clip(max=SLOWEST_FALL)
-        safety = MESH_SAFETY + SLOW_DECAY_PENALTY * fall**4
+        slowness = (top / (below_top + TINY)).clip(max=SLOWEST_FALL) ** 4
+        safety = MESH_SAFETY + np.maximum(
+            SLOW_DECAY_PENALTY * slowness[self._row, self._panel],
+            DISTANT_DECAY_PENALTY * slowness.flat[top.argmax()],
+        )
         by_range = np.maximum(by_range, end_effect(self.problem, *probes.reshape(2, -1)))
         return value, Errors(safety * by_degree, by_range, np.zeros(count))
 

@@ -1,0 +1,84 @@
+"""Stairs in ψ that a wide panel smooths away, and how much of them is left at another panel.
+
+If the steps are nearly all of one length, a jump in ψ is repeated at each multiple of that length,
+and fades only as their spreads add up. Polynomials of every degree draw the same smooth curve
+through many stairs, so comparing degrees shows no error. But the panel in which the stairs are
+lost is left unresolved, and the laws say how far they would have lasted.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ruinlib._inputs import Array
+from ruinlib._numerics import TINY
+from ruinlib.laws import Law
+from ruinlib.laws.base import has_many_atoms
+from ruinlib.laws.continuous import Continuous
+from ruinlib.models import Move
+from ruinlib.solvers.panels.galerkin import MODES
+from ruinlib.solvers.ripples import QUARTILE
+
+#: A move that goes nowhere is given this share of the first panel as its stride.
+SHORTEST_STRIDE = 1e-9
+
+
+class _Lumps(NamedTuple):
+    """A law as a few lumps of probability, each about a centre."""
+
+    centres: Array
+    masses: Array
+    deviations: Array
+
+    def kept(self, frequencies: Array) -> Array:
+        """Return, by frequency and lump, how much of a wave survives a shift by one draw.
+
+        Each lump is taken to damp it as a normal law does, and none to cancel another.
+        """
+        with np.errstate(over="ignore"):
+            return self.masses * np.exp(-(np.outer(frequencies, self.deviations) ** 2) / 2)
+
+
+def lasting(moves: list[Move], edges: Array, horizon: int | None) -> Array:
+    """Estimate, at [j, k], the share of what panel k cannot resolve that reaches panel j."""
+    by_laws = {(move.claim, move.wait, move.premium, move.interest): move for move in moves}
+    return np.max([_lasting(move, edges, horizon) for move in by_laws.values()], axis=0)
+
+
+def _lasting(move: Move, edges: Array, horizon: int | None) -> Array:
+    """Return what `lasting` does, for one move that is made again and again."""
+    surplus, claim = edges[:-1], _lumps(move.claim)
+    income = move.premium * move.wait.magnitude() + surplus * move.interest.magnitude()
+    gains = income[:, None] - claim.centres
+    stride = abs(gains) @ claim.masses + SHORTEST_STRIDE * edges[1]
+    # Stairs are no longer than a stride, and a panel resolves those that are long beside it.
+    frequencies = np.maximum(2 * math.pi / stride, MODES / np.diff(edges))
+    by_lump = claim.kept(frequencies)
+    kept = by_lump.sum(axis=1)
+    kept *= _lumps(move.wait).kept(frequencies * move.premium).sum(axis=1)
+    kept *= _lumps(move.interest).kept(frequencies * surplus).sum(axis=1)
+
+    # Stairs above a surplus matter only if it can climb to them without being spread.
+    up, down = ((by_lump * side.clip(0)).sum(axis=1) for side in (gains, -gains))
+    climbing = up / (np.maximum(up, down) + TINY)
+    rises = surplus - edges[1:, None]
+    steps = np.maximum(np.maximum(rises, rises.T) / stride, 1)
+    shares = np.where(rises >= 0, kept * climbing, kept).clip(max=1) ** steps
+    return np.where((rises < 0) | (steps <= (horizon or math.inf)), shares, 0)
+
+
+def _lumps(law: Law) -> _Lumps:
+    """Make a lump of each density and each atom. Many atoms scatter a wave, as a density does."""
+    lumps = []
+    for weight, part in law.parts():
+        if isinstance(part, Continuous):
+            lumps.append((part.median(), weight, part.spread() / QUARTILE))
+        elif has_many_atoms(part):
+            values, masses = part.atoms()
+            mean = values @ masses
+            lumps.append((mean, weight, abs(values - mean) @ masses))
+        else:
+            values, masses = part.atoms()
+            lumps += zip(values, weight * masses, np.zeros(len(values)), strict=True)
+    return _Lumps(*np.array(lumps).T)
