@@ -37,7 +37,7 @@ class _Lumps(NamedTuple):
         Each lump is taken to damp it as a normal law does, and none to cancel another.
         """
         with np.errstate(over="ignore"):
-            return self.masses * np.exp(-(np.outer(frequencies, self.deviations) ** 2) / 2)
+            return self.masses * np.exp(-((frequencies[..., None] * self.deviations) ** 2) / 2)
 
 
 def lasting(moves: list[Move], edges: Array, horizon: int | None) -> Array:
@@ -54,13 +54,15 @@ def _lasting(move: Move, edges: Array, horizon: int | None) -> Array:
     stride = abs(gains) @ claim.masses + SHORTEST_STRIDE * edges[1]
     # Stairs are no longer than a stride, and a panel resolves those that are long beside it.
     frequencies = np.maximum(2 * math.pi / stride, MODES / np.diff(edges))
-    by_lump = claim.kept(frequencies)
-    kept = by_lump.sum(axis=1)
-    kept *= _lumps(move.wait).kept(frequencies * move.premium).sum(axis=1)
-    kept *= _lumps(move.interest).kept(frequencies * surplus).sum(axis=1)
+    kept = _lumps(move.interest).kept(frequencies * surplus).sum(axis=-1)
+    # Interest stretches stairs on the way up, so they are finest at the lower of two panels.
+    index = np.arange(len(surplus))
+    finest = frequencies * np.maximum(stride / stride[np.minimum.outer(index, index)], 1)
+    by_lump = claim.kept(finest)
+    kept = kept * by_lump.sum(axis=-1) * _lumps(move.wait).kept(finest * move.premium).sum(axis=-1)
 
     # Stairs above a surplus matter only if it can climb to them without being spread.
-    up, down = ((by_lump * side.clip(0)).sum(axis=1) for side in (gains, -gains))
+    up, down = ((by_lump * side.clip(0)).sum(axis=-1) for side in (gains, -gains))
     climbing = up / (np.maximum(up, down) + TINY)
     rises = surplus - edges[1:, None]
     steps = np.maximum(np.maximum(rises, rises.T) / stride, 1)

@@ -1,6 +1,7 @@
 """Random models whose claims take separate values."""
 
 import numpy as np
+from scipy import stats
 
 from tests.trial import case
 from tests.trial.case import ask, chances, decades, pick, short, times, whole
@@ -9,6 +10,8 @@ from tests.trial.exact.integers import Branch
 
 #: The longest decay length 1 / R, in lattice steps, that keeps an exact answer cheap.
 LONGEST_DECAY = 4000
+#: The least deviation of a density, as a share of the mean claim, as in the other families.
+NARROWEST = 1e-3
 
 
 def empirical(values, masses, money=1):
@@ -95,6 +98,47 @@ def few_atoms(rng):
     premium = min(int(mean + (mean - values[0]) * case.loading(rng)) + 1, values[-1] - 1)
     money = case.unit(rng)
     return walk(rng, empirical(values, masses, money), values, masses, int(premium), money)
+
+
+def blurred_atoms(rng):
+    """A few amounts, or the waits, are spread too little to carry a path over half a unit."""
+    values, masses = atoms(rng, whole(rng, 2, 60), rare=0.5)
+    values, money = values + 1, case.unit(rng)
+    values[-1] += 1
+    mean = values @ masses
+    premium = min(int(mean + (mean - values[0]) * case.loading(rng)) + 1, values[-1] - 1)
+    losses, masses = values - premium, np.array(masses)
+    drift = losses @ masses
+    variance = (losses - drift) ** 2 @ masses
+    if drift < 0 and variance < 10 * drift**2 and rng.random() < 0.5:
+        u = np.floor(case.surpluses(rng, 0.3 / integers.exponent(losses, masses))) + 0.5
+        horizon, truth = None, integers.wiener_hopf(losses, masses, u)
+        steps = 100 * (1 + variance / drift**2) + 10 * (u.max() + losses[-1]) / abs(drift)
+    else:
+        steps = horizon = whole(rng, 1, 100)
+        u = np.floor(case.surpluses(rng, np.sqrt(horizon * variance) / 10 + 0.3)) + 0.5
+        truth = integers.by_convolution(losses, masses, u, horizon)
+    # By Hoeffding's inequality, the spreads add up to a half with a chance below exp(-50).
+    blur = short(decades(rng, 0.1, 1) * max(0.49 / steps, 0.05 / np.sqrt(steps)))
+    if blur * stats.beta(3, 3, -1, 2).std() < NARROWEST * mean:
+        return blurred_atoms(rng)
+
+    def spread(centre, by):
+        return f"stats.beta(3, 3, {short(centre - by, 15)}, {short(2 * by, 15)})"
+
+    if rng.random() < 0.3:
+        laws = f"claims={empirical(values, masses.tolist(), money)}"
+        laws += f", waits={spread(1, blur / premium)}"
+    else:
+        blurred = rng.random(len(values)) < 0.6
+        blurred[masses.argmax()] = True
+        parts = [
+            spread(x * money, blur * money) if is_blurred else str(times(x, money))
+            for x, is_blurred in zip(values, blurred, strict=True)
+        ]
+        laws = f"claims=rl.Mixture([{', '.join(parts)}], {masses.tolist()}), waits=1"
+    model = f"rl.sparre_andersen({laws}, premium={times(premium, money)})"
+    return ask(rng, model, u, truth, money, horizon=horizon)
 
 
 def large_sample(rng):
@@ -299,6 +343,7 @@ FAMILIES = [
     integer_totals,
     fractional_premium,
     few_atoms,
+    blurred_atoms,
     large_sample,
     large_amounts,
     lattice_regimes,
