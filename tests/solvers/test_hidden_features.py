@@ -109,3 +109,48 @@ def test_a_rare_claim_that_spans_only_a_few_cells_of_its_own_lattice():
     found = rl.ruin_probability(model, 0)
     # A claim in any of the first eight periods ruins, and two claims are far rarer than the error.
     assert found.lower <= 8e-5 <= found.upper
+
+
+@pytest.mark.parametrize(
+    ("large", "chance", "shape", "premium", "horizon", "truth"),
+    [  # By Spitzer's series.
+        (6.3, 2e-5, 1240, 1.3065541927769036, 35, 0.00033627414716732483),
+        (25.8, 4e-6, 110, 2.010839258339674, 199, 9.615721634069443e-05),
+        (1.93, 1e-6, 140_000, 1.0470341486987211, 180, 1.9178902209892524e-05),
+    ],
+)
+def test_a_rare_claim_among_regular_ones_makes_stairs(
+    large, chance, shape, premium, horizon, truth
+):
+    claims = rl.Mixture([large, stats.gamma(shape, scale=1 / shape)], [chance, 1 - chance])
+    model = rl.discrete_time(claims=claims, premium=premium)
+    assert_holds(rl.ruin_probability(model, 0, horizon=horizon), truth, slack=1e-13)
+
+
+def test_stairs_that_regular_waits_make():
+    """The surplus rises by 1 ± 0.01 a step, so the large claim ruins in the first 20 steps only."""
+    claims, waits = rl.Empirical([1, 22], [1 - 1e-6, 1e-6]), stats.uniform(0.995, 0.01)
+    model = rl.sparre_andersen(claims=claims, waits=waits, premium=2)
+    assert_holds(rl.ruin_probability(model, 0.7), 20e-6, slack=1e-9)
+
+
+@pytest.mark.parametrize(("claim", "wait", "atol"), [(0.2, 0.2, 1e-8), (0.306, 0.224, 1e-9)])
+def test_poles_in_both_the_claims_and_the_waits(claim, wait, atol):
+    """X / (X + T) is a beta variable."""
+    model = rl.sparre_andersen(claims=stats.gamma(claim), waits=stats.gamma(wait), premium=8)
+    found = rl.ruin_probability(model, 0, horizon=1, atol=atol, method="panels")
+    assert_holds(found, stats.beta(claim, wait).sf(8 / 9), within=atol)
+
+
+def test_a_grid_is_not_cut_between_a_premium_and_its_claim():
+    """The surplus rises by 10 a step, so the large claim ruins in the first seven steps only."""
+    usual, large = (stats.uniform(size - 0.1, 0.2) for size in (10, 90))
+    model = rl.discrete_time(claims=rl.Mixture([usual, large], [1 - 6e-9, 6e-9]), premium=20)
+    found = rl.ruin_probability(model, 5, atol=0, rtol=1e-4, method="grid")
+    assert_holds(found, 7 * 6e-9, slack=1e-14)
+
+
+def test_counts_are_extrapolated_to_their_lattice_and_not_beyond():
+    model = rl.discrete_time(claims=stats.nbinom(429, 0.0203), premium=20_850)
+    found = rl.ruin_probability(model, [0, 11_500, 71_600])
+    assert abs(found.value[1] - 0.0322323568872442) <= found.error[1]  # By Wiener-Hopf.

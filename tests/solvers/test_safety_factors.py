@@ -58,6 +58,25 @@ def many_jumps():
     return attempts_hold("panels", model, u, claims.sf(u + 67), horizon=1, atol=1e-3)
 
 
+def two_poles():
+    """A claim and a wait of one law: either is as likely to be the greater."""
+    model = rl.sparre_andersen(claims=stats.gamma(0.05), waits=stats.gamma(0.05), premium=1)
+    return attempts_hold("panels", model, [0], 0.5, horizon=1, atol=0.5)
+
+
+def distant_jumps():
+    """The truth is by Spitzer's series, as in the next case."""
+    claims = rl.Mixture([8.68e-05, stats.gamma(400, scale=2.5e-06)], [0.26, 0.74])
+    model = rl.discrete_time(claims=claims, premium=0.0010275060572611384)
+    return attempts_hold("panels", model, [0], 0.27034337320477275, horizon=51, atol=1e-2)
+
+
+def stairs_in_wide_panels():
+    claims = rl.Mixture([0.132, stats.gamma(123_000, scale=1 / 123_000)], [0.9998, 0.0002])
+    model = rl.discrete_time(claims=claims, premium=0.2040087821483924)
+    return attempts_hold("panels", model, [0], 0.0023828952591574575, horizon=123, atol=1e-3)
+
+
 def cancellation():
     model, u = rl.discrete_time(claims=stats.expon(), premium=30), np.array([0, 1])
     return attempts_hold("panels", model, u, np.exp(-30 - u), horizon=1, atol=0, rtol=1e-3)
@@ -184,7 +203,9 @@ def nothing(*_):
 
 NEEDED = [
     (panels, "MESH_SAFETY", 1, many_jumps),
-    (panels, "SLOW_DECAY_PENALTY", 0, many_jumps),
+    (panels, "SLOW_DECAY_PENALTY", 0, two_poles),
+    (panels, "DISTANT_DECAY_PENALTY", 0, distant_jumps),
+    (panels, "STAIR_SAFETY", 1, stairs_in_wide_panels),
     (panels, "STAGE_ROUNDING", 0, cancellation),
     (panels, "ruin_from_beyond", nothing, late_catastrophes),
     (ranges, "RANGE_SAFETY", 1, long_walk),

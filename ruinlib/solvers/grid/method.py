@@ -153,6 +153,10 @@ def _halvings(
         limit = extrapolate([Approximation(each.value, each.error + end_error) for each in levels])
         if limit is None:
             return None
+        # The limit is for a spacing of 0, but a model on a lattice is the grid of its own period.
+        beyond_model = ((route.lattice.period or 0) / on.spacing) ** 2
+        overshoot = beyond_model * abs(limit.value - levels[-1].value)
+        limit = limit._replace(error=limit.error + overshoot)
         second_opinion = partial(doubt, layout, route.lattice, levels[-2], levels[-1], limit)
         return Answer(layout.problem.estimate(*limit, "grid"), second_opinion)
 

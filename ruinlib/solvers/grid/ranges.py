@@ -123,7 +123,13 @@ class RangeSearch:
         psi = abs(level.functions).max(axis=0) + level.lost
         if (first := np.flatnonzero(psi > negligible).max(initial=0) + 1) < cells:
             least = self._reach + LEAST_MARGIN * self._layout.scales.unit
-            self.needed = max(first * level.grid.spacing, least)
+            # The grid must also hold the surplus before the claim, which is higher.
+            highest = max(
+                (first * level.grid.spacing + move.premium * move.wait.magnitude())
+                * (1 + move.interest.magnitude())
+                for move in self._layout.moves
+            )
+            self.needed = max(highest, least)
             self.error = self.error + CUT_SAFETY * psi[first]
 
     def _end_error(self, shorter: Level, longer: Level) -> Array:

@@ -72,13 +72,13 @@ def _lasting(move: Move, edges: Array, horizon: int | None) -> Array:
 
 def _lumps(law: Law) -> _Lumps:
     """Make a lump of each density and each atom. Many atoms scatter a wave, as a density does."""
-    lumps = []
+    lumps: list[tuple[float, float, float]] = []
     for weight, part in law.parts():
         if isinstance(part, Continuous):
             lumps.append((part.median(), weight, part.spread() / QUARTILE))
         elif has_many_atoms(part):
             values, masses = part.atoms()
-            mean = values @ masses
+            mean = float(values @ masses)
             lumps.append((mean, weight, abs(values - mean) @ masses))
         else:
             values, masses = part.atoms()
