@@ -65,11 +65,11 @@ def an_mgf_that_is_finite_at_its_end():
     return np.isfinite(moves[0].claim.log_mgf(r))
 
 
-def a_staircase_far_below_the_tolerance():
-    narrow = stats.gamma(724000, scale=1 / 724000)
-    claims = rl.Mixture([1.36, narrow], [4e-08, 0.99999996])
-    model = rl.discrete_time(claims=claims, premium=1.046132903543285)
-    return holds(rl.ruin_probability(model, 0, horizon=8), 2.80071411585735e-07)
+def a_staircase_on_a_rough_mesh():
+    claims = rl.Mixture([42.3, stats.gamma(492_000, scale=1 / 492_000)], [0.48, 0.52])
+    model = rl.discrete_time(claims=claims, premium=35.370407167648673)
+    found = rl.ruin_probability(model, 0, horizon=160, atol=0.1)
+    return holds(found, 0.49423447318420893)  # By Spitzer's series.
 
 
 def test_ten_million_switches_on_the_way_to_ruin():
@@ -82,7 +82,7 @@ def test_ten_million_switches_on_the_way_to_ruin():
 
 
 test_each_is_needed = each_is_needed(
-    (margins, "ROUGH_SAFETY", 1, a_staircase_far_below_the_tolerance),
+    (margins, "ROUGH_SAFETY", 1, a_staircase_on_a_rough_mesh),
     (second_opinion, "STANDARD_ERRORS", 0, a_residual_that_oscillates),
     (second_opinion, "ROUNDING", 0, a_residual_that_is_rounding),
     (far_end, "PROBE_ROUNDING", 0, probes_that_differ_by_rounding),

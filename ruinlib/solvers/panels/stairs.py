@@ -14,12 +14,14 @@ import numpy as np
 from ruinlib._inputs import Array
 from ruinlib._numerics import TINY
 from ruinlib.laws import Law
-from ruinlib.laws.base import has_many_atoms
+from ruinlib.laws.base import NOTABLE_MASS, has_many_atoms
 from ruinlib.laws.continuous import Continuous
 from ruinlib.models import Move
 from ruinlib.solvers.panels.galerkin import MODES
 from ruinlib.solvers.ripples import QUARTILE
 
+#: Stairs need a move that is made again and again, so only this many of the likeliest are tried.
+MOST_MOVES = 8
 #: A move that goes nowhere is given this share of the first panel as its stride.
 SHORTEST_STRIDE = 1e-9
 
@@ -32,7 +34,7 @@ class _Lumps(NamedTuple):
     deviations: Array
 
     def kept(self, frequencies: Array) -> Array:
-        """Return, by frequency and lump, how much of a wave survives a shift by one draw.
+        """Return how much of a wave survives a shift by one draw, with the lumps on a last axis.
 
         Each lump is taken to damp it as a normal law does, and none to cancel another.
         """
@@ -42,32 +44,39 @@ class _Lumps(NamedTuple):
 
 def lasting(moves: list[Move], edges: Array, horizon: int | None) -> Array:
     """Estimate, at [j, k], the share of what panel k cannot resolve that reaches panel j."""
-    by_laws = {(move.claim, move.wait, move.premium, move.interest): move for move in moves}
-    return np.max([_lasting(move, edges, horizon) for move in by_laws.values()], axis=0)
+    by_laws = {
+        (move.claim, move.wait, move.premium, move.interest): move
+        for move in sorted(moves, key=lambda move: move.probability)
+    }
+    likeliest = sorted(by_laws.values(), key=lambda move: -move.probability)[:MOST_MOVES]
+    return np.max([_lasting(move, edges, horizon) for move in likeliest], axis=0)
 
 
 def _lasting(move: Move, edges: Array, horizon: int | None) -> Array:
-    """Return what `lasting` does, for one move that is made again and again."""
-    surplus, claim = edges[:-1], _lumps(move.claim)
+    """Return what `lasting` does, for one move."""
+    claim, wait, interest = map(_lumps, (move.claim, move.wait, move.interest))
+    surplus, index = edges[:-1], np.arange(len(edges) - 1)
     income = move.premium * move.wait.magnitude() + surplus * move.interest.magnitude()
     gains = income[:, None] - claim.centres
     stride = abs(gains) @ claim.masses + SHORTEST_STRIDE * edges[1]
-    # Stairs are no longer than a stride, and a panel resolves those that are long beside it.
-    frequencies = np.maximum(2 * math.pi / stride, MODES / np.diff(edges))
-    kept = _lumps(move.interest).kept(frequencies * surplus).sum(axis=-1)
-    # Interest stretches stairs on the way up, so they are finest at the lower of two panels.
-    index = np.arange(len(surplus))
-    finest = frequencies * np.maximum(stride / stride[np.minimum.outer(index, index)], 1)
-    by_lump = claim.kept(finest)
-    kept = kept * by_lump.sum(axis=-1) * _lumps(move.wait).kept(finest * move.premium).sum(axis=-1)
 
-    # Stairs above a surplus matter only if it can climb to them without being spread.
-    up, down = ((by_lump * side.clip(0)).sum(axis=-1) for side in (gains, -gains))
-    climbing = up / (np.maximum(up, down) + TINY)
-    rises = surplus - edges[1:, None]
-    steps = np.maximum(np.maximum(rises, rises.T) / stride, 1)
-    shares = np.where(rises >= 0, kept * climbing, kept).clip(max=1) ** steps
-    return np.where((rises < 0) | (steps <= (horizon or math.inf)), shares, 0)
+    # Stairs are no longer than a stride, and a panel resolves those that are long beside it.
+    frequency = np.maximum(2 * math.pi / stride, MODES / np.diff(edges))
+    # Interest stretches them on the way up, so they are finest at the lower of two panels.
+    finest = frequency * np.maximum(stride / stride[np.minimum.outer(index, index)], 1)
+    by_claim = claim.kept(finest)
+    kept_in_a_step = (
+        by_claim.sum(axis=-1)
+        * wait.kept(finest * move.premium).sum(axis=-1)
+        * interest.kept(frequency * surplus).sum(axis=-1)
+    ).clip(max=1)
+
+    # Stairs above a surplus matter only if it can climb to them in time, and without being spread.
+    rise = surplus - edges[1:, None]
+    steps = np.maximum(np.maximum(rise, rise.T) / stride, 1)
+    up, down = ((by_claim * side.clip(0)).sum(axis=-1) for side in (gains, -gains))
+    climbing = np.where(steps <= (horizon or math.inf), up / (np.maximum(up, down) + TINY), 0)
+    return np.where(rise >= 0, kept_in_a_step * climbing, kept_in_a_step) ** steps
 
 
 def _lumps(law: Law) -> _Lumps:
@@ -82,5 +91,6 @@ def _lumps(law: Law) -> _Lumps:
             lumps.append((mean, weight, abs(values - mean) @ masses))
         else:
             values, masses = part.atoms()
-            lumps += zip(values, weight * masses, np.zeros(len(values)), strict=True)
+            notable = np.flatnonzero(masses > NOTABLE_MASS)
+            lumps += [(values[k], weight * masses[k], 0.0) for k in notable]
     return _Lumps(*np.array(lumps).T)

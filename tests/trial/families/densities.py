@@ -96,6 +96,15 @@ def scipy_law(rng, size):
     )
 
 
+def _sf(name, arguments, x):
+    """Return P(X > x). SciPy takes a triangle's from 1, which loses the digits near its end."""
+    if name == "triang":
+        peak, start, width = arguments
+        return stats.triang(1 - peak, 0, width).cdf(start + width - x)
+    with np.errstate(over="ignore"):
+        return getattr(stats, name)(*arguments).sf(x)
+
+
 def one_period(rng):
     """P(X > u + c) for a mixture of up to three laws of any kind, far into the tail."""
     count, money = int(rng.integers(1, 4)), case.unit(rng)
@@ -107,8 +116,7 @@ def one_period(rng):
     u = np.array([0, *(short(max(level - premium, 0), 6) for level in levels)])
 
     def tail(x):
-        with np.errstate(over="ignore"):
-            return sum(weight * law.sf(x) for weight, law in zip(weights, laws, strict=True))
+        return sum(weight * _sf(*part, x) for weight, part in zip(weights, parts, strict=True))
 
     # A narrow law magnifies the rounding of u + c.
     doubt = tail((u + premium) * (1 - 1e-15)) - tail((u + premium) * (1 + 1e-15))
