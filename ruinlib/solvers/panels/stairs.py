@@ -88,7 +88,7 @@ def _lumps(law: Law) -> _Lumps:
         elif has_many_atoms(part):
             values, masses = part.atoms()
             mean = float(values @ masses)
-            lumps.append((mean, weight, abs(values - mean) @ masses))
+            lumps.append((mean, weight, float(abs(values - mean) @ masses)))
         else:
             values, masses = part.atoms()
             notable = np.flatnonzero(masses > NOTABLE_MASS)
