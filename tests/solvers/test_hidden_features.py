@@ -154,3 +154,11 @@ def test_counts_are_extrapolated_to_their_lattice_and_not_beyond():
     model = rl.discrete_time(claims=stats.nbinom(429, 0.0203), premium=20_850)
     found = rl.ruin_probability(model, [0, 11_500, 71_600])
     assert abs(found.value[1] - 0.0322323568872442) <= found.error[1]  # By Wiener-Hopf.
+
+
+def test_regular_steps_remember_where_they_will_cross_the_end():
+    claims = rl.Mixture([stats.expon(0, mean) for mean in (1, 202, 735.28)], [0.929999, 0.07, 1e-6])
+    waits = stats.uniform(0.0009169, 0.0001662)
+    model = rl.sparre_andersen(claims=claims, waits=waits, premium=15298.3)
+    found = rl.ruin_probability(model, 0, method="grid")
+    assert_holds(found, 0.983514722221607)  # By the roots of Lundberg's equation.

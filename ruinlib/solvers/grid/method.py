@@ -18,7 +18,13 @@ from ruinlib.solvers.grid.convolution import Grid
 from ruinlib.solvers.grid.lattice import Lattice
 from ruinlib.solvers.grid.layout import PATH_ROUNDING, Layout
 from ruinlib.solvers.grid.level import Level, doubt, evaluate
-from ruinlib.solvers.grid.ranges import CHEAP_CELLS, CHEAP_WORK, RangeSearch, first_grid
+from ruinlib.solvers.grid.ranges import (
+    CHEAP_CELLS,
+    CHEAP_WORK,
+    RangeSearch,
+    fine_enough_for_end,
+    first_grid,
+)
 from ruinlib.solvers.problem import Answer, Attempt, Problem
 from ruinlib.solvers.rounding import LEVELS, Approximation, extrapolate
 
@@ -56,10 +62,12 @@ def solve(problem: Problem) -> Iterator[Attempt]:
     layout = Layout(problem)
     if layout.may_enumerate:
         yield Attempt("every path", 0, partial(_by_enumeration, layout))
-    search = RangeSearch(layout, first_grid(layout))
+    first = first_grid(layout)
+    search = RangeSearch(layout, fine_enough_for_end(layout, first))
     yield from search.attempts()
-    if search.done and search.shorter and search.shorter.grid.spacing != layout.lattice.exact:
-        yield from _refinements(layout, search.shorter.grid, search.error, search.needed)
+    if search.done and search.shorter and first.spacing != layout.lattice.exact:
+        coarsest = search.shorter.grid.respaced(first.spacing)
+        yield from _refinements(layout, coarsest, search.error, search.needed)
 
 
 def _by_enumeration(layout: Layout) -> Answer | None:

@@ -66,6 +66,18 @@ def first_grid(layout: Layout) -> Grid:
     return layout.grid(spacing, reach + margin, "centre", 0.0)
 
 
+def fine_enough_for_end(layout: Layout, grid: Grid) -> Grid:
+    """Return a grid on which to judge the end: this one, or one of half its spacing.
+
+    With steps of nearly one length, what is lost at the end depends on where in a step it lies.
+    Cells that are wider than the steps' spread would blur that, and finer grids would not.
+    """
+    has_density = layout.lattice.period is None
+    if has_density and layout.problem.ultimate and grid.spacing > layout.scales.fine:
+        return grid.respaced(grid.spacing / 2)
+    return grid
+
+
 def _suits(layout: Layout, exact: float, span: float) -> bool:
     """Tell whether to seek the range on a lattice that is finer than the first grid need be."""
     if layout.problem.payoff.penalty:
