@@ -72,6 +72,20 @@ def a_staircase_on_a_rough_mesh():
     return holds(found, 0.49423447318420893)  # By Spitzer's series.
 
 
+def test_paths_that_cluster_under_a_small_rate_of_interest():
+    model = rl.markov_cash_flows(
+        premiums=[406, 665],
+        premium_transition=[[0.9906, 0.0094], [0.0046, 0.9954]],
+        claims=[158.9, 738.5],
+        claim_transition=[[0.11, 0.89], [0.52, 0.48]],
+        interest=rl.Empirical([0.0784, 0.0024], [0.3, 0.7]),
+        timing="end",
+    )
+    u = [0, 11.0775, 1716.75]
+    found = rl.ruin_probability(model, u, state=(1, 1), horizon=6, atol=0, rtol=1e-3)
+    assert found.lower[2] <= 5.34749095050498e-05 <= found.upper[2]  # From every path.
+
+
 def test_ten_million_switches_on_the_way_to_ruin():
     scales = [stats.weibull_min(1, scale=scale) for scale in (22348.0, 43512.0)]
     claims = [rl.Mixture(scales, [0.71, 0.29]), stats.gamma(3, scale=4928.4)]

@@ -9,8 +9,8 @@ from ruinlib.estimate import AccuracyError, Estimate
 from ruinlib.laws.base import has_many_atoms, is_atomic
 from ruinlib.solvers.problem import LEAST_SHARE_OF_TOLERANCE, Answer, Problem
 
-#: An error above this share of the value may be too small by this factor.
-ROUGH, ROUGH_SAFETY = 1e-4, 10.0
+#: A mesh that has hardly begun to converge can understate its error by up to this factor.
+ROUGH_SAFETY = 10.0
 #: The errors of a table change sign from place to place, so those of later steps mostly cancel.
 TABLE_SAFETY = 2.0
 #: A proof takes a table's error for rounding. Above this, it comes from blurring atoms instead.
@@ -24,29 +24,27 @@ def checked(problem: Problem, answer: Answer) -> Estimate:
 
     Only a proof or an exact answer for exactly known claims may claim less than the least error.
     """
-    estimate, doubt = answer.estimate, np.zeros(())
+    estimate, error = answer.estimate, answer.estimate.error
     if answer.second_opinion:
         doubt = answer.second_opinion()
         _log.debug("%s, second opinion: doubt %.1e", estimate.method, doubt.max())
-        doubt = doubt + _for_roughness(problem, estimate)
+        error = np.maximum(error + doubt, _if_rough(problem, estimate))
     elif _has_exact_claims(problem):
         return estimate
     value, least = estimate.value, problem.least_error(estimate.value)
     if estimate.kind == "proven":
         ends = np.minimum(estimate.lower, value - least), np.maximum(estimate.upper, value + least)
         return problem.enclosure(*ends, estimate.method)
-    return problem.estimate(value, np.maximum(estimate.error + doubt, least), estimate.method)
+    return problem.estimate(value, np.maximum(error, least), estimate.method)
 
 
-def _for_roughness(problem: Problem, estimate: Estimate) -> Array:
-    """Return what to add where a value is so small that the tolerance was met on a rough mesh.
+def _if_rough(problem: Problem, estimate: Estimate) -> Array:
+    """Return the error to state in case the tolerance was met, with room to spare, on a rough mesh.
 
-    Such a mesh has not begun to converge, so its error is only a guess. Tolerance is left to spare.
+    The error of such a mesh is only a guess, and widening it costs no work.
     """
-    error = estimate.error
     widest = LEAST_SHARE_OF_TOLERANCE * problem.tolerance(estimate.value)
-    wider = np.minimum(ROUGH_SAFETY * error, widest)
-    return np.where(error > ROUGH * abs(estimate.value), (wider - error).clip(0), 0.0)
+    return np.minimum(ROUGH_SAFETY * estimate.error, widest)
 
 
 def with_laws_error(problem: Problem, estimate: Estimate) -> Estimate:
