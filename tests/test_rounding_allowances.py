@@ -86,6 +86,22 @@ def test_paths_that_cluster_under_a_small_rate_of_interest():
     assert found.lower[2] <= 5.34749095050498e-05 <= found.upper[2]  # From every path.
 
 
+def test_survival_from_zero_is_as_unsure_as_the_adjustment_coefficient():
+    near, far = 0.0732876712328767, 0.0592465753424657
+    generator = np.array([[0, near, far], [near, 0, far], [far, near, 0]]) - (near + far) * np.eye(
+        3
+    )
+    mixed = rl.Mixture([stats.expon(scale=14.7918), stats.expon(scale=188.68)], [0.22, 0.78])
+    model = rl.markov_modulated(
+        generator,
+        [0.636986301369863, 0.181506849315068, 0.154794520547945],
+        [mixed, stats.gamma(4, scale=4.45), stats.gamma(3, scale=5.9274)],
+        [45.1295835616438, 0.0, 62.0744520547945],
+    )
+    # By the eigenvalues of the fluid queue, in 50 digits.
+    assert holds(rl.ruin_probability(model, 0, state=2), 0.9914164827813635)
+
+
 def test_ten_million_switches_on_the_way_to_ruin():
     scales = [stats.weibull_min(1, scale=scale) for scale in (22348.0, 43512.0)]
     claims = [rl.Mixture(scales, [0.71, 0.29]), stats.gamma(3, scale=4928.4)]

@@ -300,8 +300,10 @@ def _iterate(model: Model, phases: _Phases) -> _Ladder:
     error += deflation.error + ROUNDING * mixing_time(model)  # The last is for a rare switch.
     drift = deflation.drift + error * (deflation.decay or speed)
     # An error in R also acts over the deficit at ruin, which is at most this on average.
-    deficit = np.linalg.solve(-phases.within, np.ones(size)).max()
-    return _Ladder(ladder, error + deflation.drift * deficit, drift)
+    distance = np.linalg.solve(-phases.within, np.ones(size)).max()
+    if deflation.decay:  # Several claims may add to it, and the chance of survival shows how far.
+        distance = max(distance, (1 - ladder.sum(axis=1).min()) / deflation.decay)
+    return _Ladder(ladder, error + deflation.drift * distance, drift)
 
 
 def _deflation(model: Model, phases: _Phases) -> _Deflation:

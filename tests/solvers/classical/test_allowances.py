@@ -52,7 +52,7 @@ def slow_mode_left_in():
 
 
 def rare_switch():
-    return holds(by_ladder(two_regimes(2.0**-26, [1, 3]), [0]), 0.9998780339183693)
+    return holds(by_ladder(two_regimes(2.0**-26, [1, 1e5]), [0]), 0.9998779594832929)
 
 
 def false_solution():
