@@ -162,3 +162,11 @@ def test_regular_steps_remember_where_they_will_cross_the_end():
     model = rl.sparre_andersen(claims=claims, waits=waits, premium=15298.3)
     found = rl.ruin_probability(model, 0, method="grid")
     assert_holds(found, 0.983514722221607)  # By the roots of Lundberg's equation.
+
+
+def test_a_premium_between_nodes_adds_no_skew():
+    claims, premium, u = stats.nbinom(3860, 0.0209), 181_734, np.array([85, 985, 26_000])
+    found = rl.ruin_probability(rl.discrete_time(claims=claims, premium=premium), u, horizon=2)
+    first = np.arange(150_000, premium + u[1] + 1)
+    truth = claims.sf(premium + u[1]) + claims.pmf(first) @ claims.sf(2 * premium + u[1] - first)
+    assert abs(found.value[1] - truth) <= found.error[1]

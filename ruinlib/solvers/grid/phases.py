@@ -36,6 +36,8 @@ from ruinlib.solvers.steps import Stage, Step
 
 #: Phases that agree to this many decimals are taken as one.
 PHASE_DECIMALS = 9
+#: A premium is shared among this many nodes to each side of the nearest, which keeps four moments.
+SHARING_REACH = 2
 #: The hand-over to random rounding, and the far end, may each take this share of the tolerance.
 SHARE_OF_HANDOVER = 1 / 3
 #: This way is given up if it would take more than this share of the work that is left.
@@ -166,7 +168,7 @@ class Phases:
         moves = []
         for move in step.moves:
             cells, shares = zip(*_shares(move.premium / grid.spacing).items(), strict=True)
-            wait = from_atoms(Atoms(np.array(cells, float), np.array(shares)))  # One may be < 0.
+            wait = from_atoms(Atoms(np.array(cells, float), np.array(shares)))  # Some may be < 0.
             moves.append(move._replace(wait=wait, premium=grid.spacing))
         return Step(tuple(moves), step.timing)
 
@@ -311,17 +313,19 @@ def _back(stride: Stride, grid: Grid, values: Array, period: float) -> Array:
 
 @lru_cache
 def _shares(shift: float) -> dict[int, float]:
-    """Share a shift among whole numbers of cells, keeping its mean and, if possible, its variance.
+    """Share a shift among whole numbers of cells, keeping its mean and, if possible, more moments.
 
-    A shift that is a little off a node would otherwise add a variance of first order in the
-    spacing, which extrapolation cannot remove.
+    What sharing adds to a moment depends on how far the shift is off a node, and that changes
+    erratically with the spacing, so extrapolation cannot remove it.
     """
     nearest = round(shift)
     if not (off := float(snap(np.array(shift))) - nearest):
         return {nearest: 1.0}
     if not nearest:
         return {0: 1 - off, 1: off}
-    return {nearest - 1: off * (off - 1) / 2, nearest: 1 - off**2, nearest + 1: off * (off + 1) / 2}
+    reach = min(nearest, SHARING_REACH)
+    nodes = range(-reach, reach + 1)
+    return {nearest + k: math.prod((off - j) / (k - j) for j in nodes if j != k) for k in nodes}
 
 
 def _cost_of_random_rounding(psi: Array, in_cells: float, in_profits: float) -> Array:
