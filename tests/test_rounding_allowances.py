@@ -72,6 +72,13 @@ def a_staircase_on_a_rough_mesh():
     return holds(found, 0.49423447318420893)  # By Spitzer's series.
 
 
+def test_a_staircase_far_below_the_tolerance():
+    narrow = stats.gamma(724000, scale=1 / 724000)
+    claims = rl.Mixture([1.36, narrow], [4e-08, 0.99999996])
+    model = rl.discrete_time(claims=claims, premium=1.046132903543285)
+    assert holds(rl.ruin_probability(model, 0, horizon=8), 2.80071411585735e-07)
+
+
 def test_paths_that_cluster_under_a_small_rate_of_interest():
     model = rl.markov_cash_flows(
         premiums=[406, 665],
@@ -88,9 +95,8 @@ def test_paths_that_cluster_under_a_small_rate_of_interest():
 
 def test_survival_from_zero_is_as_unsure_as_the_adjustment_coefficient():
     near, far = 0.0732876712328767, 0.0592465753424657
-    generator = np.array([[0, near, far], [near, 0, far], [far, near, 0]]) - (near + far) * np.eye(
-        3
-    )
+    switches = np.array([[0, near, far], [near, 0, far], [far, near, 0]])
+    generator = switches - (near + far) * np.eye(3)
     mixed = rl.Mixture([stats.expon(scale=14.7918), stats.expon(scale=188.68)], [0.22, 0.78])
     model = rl.markov_modulated(
         generator,

@@ -8,7 +8,7 @@ from ruinlib.laws.continuous import Continuous
 from ruinlib.models import ZERO, Move, money_unit
 from ruinlib.models.chains import closed_classes, mixing_time, stationary
 from ruinlib.solvers.problem import Problem
-from ruinlib.solvers.steps import Step, distinct_moves
+from ruinlib.solvers.steps import Step, distinct_moves, one_of_each_kind
 
 #: The unit is taken from this many steps. Later ones may be far larger, and matter less.
 EARLY_STEPS = 6
@@ -48,8 +48,7 @@ def scales(problem: Problem, steps: list[Step]) -> Scales:
     long = max(unit, min(premium, DECISIVE_PREMIUM * claim))
     if problem.endless and not problem.model.has_interest:
         long = max(long, TYPICAL_PROFIT * unit * min(mixing_time(problem.model), LONGEST_MIXING))
-    by_laws = {(move.claim, move.wait, move.premium, move.interest): move for move in moves}
-    widths = [width for width in map(_width, by_laws.values()) if width]
+    widths = [width for width in map(_width, one_of_each_kind(moves)) if width]
     return Scales(min([unit, *widths]), unit, long)
 
 

@@ -209,3 +209,11 @@ def plan(problem: Problem) -> list[Step]:
 def distinct_moves(steps: list[Step]) -> list[Move]:
     """Return every move that occurs in the steps, once."""
     return list(dict.fromkeys(move for step in dict.fromkeys(steps) for move in step.moves))
+
+
+def one_of_each_kind(moves: list[Move]) -> list[Move]:
+    """Return the likeliest move with each set of laws and premium, the likeliest of all first."""
+    kinds: dict[tuple[Law, Law, float, Law], Move] = {}
+    for move in sorted(moves, key=lambda move: -move.probability):
+        kinds.setdefault((move.claim, move.wait, move.premium, move.interest), move)
+    return list(kinds.values())

@@ -150,7 +150,7 @@ def test_a_grid_is_not_cut_between_a_premium_and_its_claim():
     assert_holds(found, 7 * 6e-9, slack=1e-14)
 
 
-def test_counts_are_extrapolated_to_their_lattice_and_not_beyond():
+def test_counts_with_a_premium_between_the_nodes_of_coarse_grids():
     model = rl.discrete_time(claims=stats.nbinom(429, 0.0203), premium=20_850)
     found = rl.ruin_probability(model, [0, 11_500, 71_600])
     assert abs(found.value[1] - 0.0322323568872442) <= found.error[1]  # By Wiener-Hopf.
@@ -164,9 +164,20 @@ def test_regular_steps_remember_where_they_will_cross_the_end():
     assert_holds(found, 0.983514722221607)  # By the roots of Lundberg's equation.
 
 
-def test_a_premium_between_nodes_adds_no_skew():
-    claims, premium, u = stats.nbinom(3860, 0.0209), 181_734, np.array([85, 985, 26_000])
-    found = rl.ruin_probability(rl.discrete_time(claims=claims, premium=premium), u, horizon=2)
-    first = np.arange(150_000, premium + u[1] + 1)
+def _holds_for_two_periods(claims, premium, u, **options):
+    """Ask at every u, and compare the second with a sum over the first period's claims."""
+    model = rl.discrete_time(claims=claims, premium=premium)
+    found, first = (
+        rl.ruin_probability(model, u, horizon=2, **options),
+        np.arange(premium + u[1] + 1),
+    )
     truth = claims.sf(premium + u[1]) + claims.pmf(first) @ claims.sf(2 * premium + u[1] - first)
-    assert abs(found.value[1] - truth) <= found.error[1]
+    return abs(found.value[1] - truth) <= found.error[1]
+
+
+def test_a_premium_between_nodes_adds_no_skew():
+    assert _holds_for_two_periods(stats.nbinom(3860, 0.0209), 181_734, [85, 985, 26_000])
+
+
+def test_counts_are_extrapolated_to_their_lattice_and_not_beyond():
+    assert _holds_for_two_periods(stats.nbinom(429, 0.0203), 21_006, [20_198, 4039], atol=1e-9)

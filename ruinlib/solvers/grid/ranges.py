@@ -72,8 +72,8 @@ def fine_enough_for_end(layout: Layout, grid: Grid) -> Grid:
     With steps of nearly one length, what is lost at the end depends on where in a step it lies.
     Cells that are wider than the steps' spread would blur that, and finer grids would not.
     """
-    has_density = layout.lattice.period is None
-    if has_density and layout.problem.ultimate and grid.spacing > layout.scales.fine:
+    off_lattice = layout.lattice.period is None
+    if off_lattice and layout.problem.ultimate and grid.spacing > layout.scales.fine:
         return grid.respaced(grid.spacing / 2)
     return grid
 

@@ -19,6 +19,7 @@ from ruinlib.laws.continuous import Continuous
 from ruinlib.models import Move
 from ruinlib.solvers.panels.galerkin import MODES
 from ruinlib.solvers.ripples import QUARTILE
+from ruinlib.solvers.steps import one_of_each_kind
 
 #: Stairs need a move that is made again and again, so only this many of the likeliest are tried.
 MOST_MOVES = 8
@@ -44,11 +45,7 @@ class _Lumps(NamedTuple):
 
 def lasting(moves: list[Move], edges: Array, horizon: int | None) -> Array:
     """Estimate, at [j, k], the share of what panel k cannot resolve that reaches panel j."""
-    by_laws = {
-        (move.claim, move.wait, move.premium, move.interest): move
-        for move in sorted(moves, key=lambda move: move.probability)
-    }
-    likeliest = sorted(by_laws.values(), key=lambda move: -move.probability)[:MOST_MOVES]
+    likeliest = one_of_each_kind(moves)[:MOST_MOVES]
     return np.max([_lasting(move, edges, horizon) for move in likeliest], axis=0)
 
 

@@ -119,6 +119,10 @@ test_it_is_needed = each_is_needed(
 )
 
 
+def test_a_rare_switch_between_similar_premiums():
+    assert holds(by_ladder(two_regimes(2.0**-26, [1, 3]), [0]), 0.9998780339183693)
+
+
 @pytest.mark.parametrize("loading", [2.0**-10, 2.0**-20])
 def test_an_error_in_the_decay_acts_over_a_long_deficit(loading):
     claims = rl.Mixture([EXP, stats.expon(scale=2**10)], [1 - 2.0**-10, 2.0**-10])
