@@ -82,6 +82,15 @@ def variance_left_over(law: Law, spacing: float, reach: float) -> float:
     return float(richardson(coarse, fine) - np.minimum(amounts, end) ** 2 @ weights)
 
 
+def added_variance(law: Law, spacing: float) -> float:
+    """Return the variance that centred rounding adds, in squared cells: 1/6 for a density."""
+    values, masses = law.atoms()
+    work.spend(5 * work.CALL + 8 * work.ELEMENT * len(values))
+    places = values / spacing
+    above = places - np.floor(places)
+    return float(masses @ (above * (1 - above)) + max(1 - masses.sum(), 0) / 6)
+
+
 def aligned(spacing: float, divisor: float | None) -> float:
     """Shrink `spacing` until it divides `divisor`, or take a `divisor` that is not much finer."""
     if divisor and divisor > spacing / 2:
@@ -93,9 +102,14 @@ def interpolate(values: Array, places: Array) -> Approximation:
     """Interpolate equally spaced values. The error is what a kink or a jump nearby could cause."""
     work.spend(20 * work.CALL + 60 * work.ELEMENT * len(places))
     first = np.clip(np.floor(places).astype(int) - (STENCIL // 2 - 1), 0, len(values) - STENCIL)
-    near = values[first + np.arange(STENCIL)[:, None]]
-    result = np.polyval(_TO_COEFFICIENTS @ near, places - first - (STENCIL - 1) / 2)
-    return Approximation(result, abs(np.diff(near, 4, axis=0)).max(axis=0) / 2)
+    # Where the places outnumber the values, each quintic is fitted only once.
+    shared = len(places) > len(values)
+    starts, own = (np.arange(len(values) - STENCIL + 1), first) if shared else (first, slice(None))
+    near = values[starts + np.arange(STENCIL)[:, None]]
+    result, offsets = np.zeros(len(places), values.dtype), places - first - (STENCIL - 1) / 2
+    for coefficients in _TO_COEFFICIENTS @ near:
+        result = result * offsets + coefficients[own]
+    return Approximation(result, abs(np.diff(near, 4, axis=0)).max(axis=0)[own] / 2)
 
 
 def off_node(places: Array) -> Array:

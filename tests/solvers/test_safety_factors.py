@@ -13,7 +13,7 @@ from scipy import stats
 import ruinlib as rl
 from ruinlib import solvers
 from ruinlib.solvers import doubling, problem, rounding
-from ruinlib.solvers.grid import certificate, enclosure, iteration, phases, ranges
+from ruinlib.solvers.grid import certificate, enclosure, iteration, jumps, phases, ranges, reading
 from ruinlib.solvers.grid import level as grid_level
 from ruinlib.solvers.grid import method as grid
 from ruinlib.solvers.grid.convolution import Grid
@@ -101,7 +101,10 @@ def clustered_paths():
         timing="start",
     )
     truth = [0.31526798, 0.30997271, 0.21395806]
-    return attempts_hold("grid", model, [0, 119.79, 614.68], truth, horizon=6, atol=0, rtol=1e-5)
+    with mock.patch.object(jumps, "MOST_PASSES", 0):  # As for a model with many more states.
+        return attempts_hold(
+            "grid", model, [0, 119.79, 614.68], truth, horizon=6, atol=0, rtol=1e-5
+        )
 
 
 def long_walk():
@@ -239,10 +242,10 @@ def test_it_is_needed(module, name, neutral, case, monkeypatch):
 
 
 def test_a_grid_allows_for_a_lattice_finer_than_itself(monkeypatch):
-    monkeypatch.setattr(grid.Layout, "paths", lambda layout, _: layout.unroller.none)
+    monkeypatch.setattr(grid.Layout, "paths", lambda layout, *_: layout.unroller.none)
     assert sawtooth()
-    read = grid_level._read
-    monkeypatch.setattr(grid_level, "_read", lambda *a: read(*a)._replace(steady_error=0.0))
+    read = reading.read
+    monkeypatch.setattr(reading, "read", lambda *a: read(*a)._replace(steady_error=0.0))
     assert not sawtooth()
 
 

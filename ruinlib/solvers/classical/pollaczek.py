@@ -193,8 +193,11 @@ class _Renewal:
         return self.problem.enclosure(lower, high.value[places.astype(int)] + high.error, NAME)
 
     def _cells(self, spacing: float, margin: int = 1) -> int:
-        """Count the nodes that go far enough to interpolate at any u, `margin` times over."""
-        return math.ceil(self.reach / spacing) + margin * (STENCIL + 2)
+        """Count the nodes that go far enough to interpolate at any u, `margin` times over.
+
+        The second opinion reads only every other node, and must still find a whole stencil.
+        """
+        return math.ceil(self.reach / spacing) + margin * 2 * STENCIL
 
     def _ladder_tail(self, spacing: float, margin: int = 1) -> Array:
         """Return the ladder's tail at the nodes."""

@@ -221,7 +221,7 @@ def _one_end(layout: Layout, grid: Grid, paths: Paths) -> _End:
     # A stop may take only a part of its step, so the whole functions are watched for.
     whole: deque[Array] = deque(maxlen=1)
     stops = layout.sweep(paths, values, grid.act, lambda _, after, before: whole.append(before))
-    for step, _, before, points in stops:
+    for step, _, before, points, _ in stops:
         values = bounding(before)
         cell = to_node(snap(np.minimum(points.surplus / grid.spacing, grid.cells))).astype(int)
         read = values[np.searchsorted(step.sources, points.state), cell.clip(max=grid.cells - 1)]

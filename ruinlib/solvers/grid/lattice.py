@@ -19,7 +19,7 @@ FINEST_PREMIUM_DIVISOR = 1e-3
 #: Interest of this much a step soon scatters paths off any lattice.
 SCATTERING_INTEREST = 2e-3
 #: With at most this many amounts, paths cluster whether or not those lie on a lattice.
-FEW_AMOUNTS = 8
+FEW_AMOUNTS = 6
 #: A density is the rest of a list of atoms if it starts this many of them out, and if its weight,
 #: spread over that many, is below this for each.
 SHORTEST_LIST = 6e4

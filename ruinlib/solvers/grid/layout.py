@@ -19,6 +19,7 @@ from ruinlib.solvers.grid.convolution import (
     work_for,
 )
 from ruinlib.solvers.grid.iteration import TYPICAL_PASSES
+from ruinlib.solvers.grid.jumps import Jumps, Later
 from ruinlib.solvers.grid.lattice import find_lattice
 from ruinlib.solvers.grid.unroll import Paths, Points, Unroller
 from ruinlib.solvers.inversion import FIRST_TERMS
@@ -44,6 +45,11 @@ POINTS_TO_ENUMERATE, MORE_FOR_EACH_U = 2e5, 100
 #: Beside a grid, paths may take this many points, and more for each cell and each u: about as much
 #: work as the grid itself.
 POINTS_TO_FOLLOW, POINTS_PER_CELL, POINTS_PER_U = 1e6, 20, 1e3
+#: Where the largest jumps are read exactly, each point errs far less, and this many will do.
+POINTS_BESIDE_JUMPS = 4e5
+#: Paths stop half way from the largest u to the grid's end. Those of a smaller u rise as far as
+#: that above it or, if there is room, this many typical steps.
+LEAST_RISE = 8
 #: Paths near a lattice merge, so they take time but no memory, and may take this many times more.
 RESONANT_ALLOWANCE = 6
 
@@ -59,6 +65,8 @@ class Stop(NamedTuple):
     after: Array
     before: Array
     points: Points
+    #: Whether that is the whole step, and not the part of it that paths cannot follow.
+    whole: bool
 
 
 class Layout:
@@ -71,6 +79,7 @@ class Layout:
         self.scales = scales(problem, self.steps)
         self.lattice = find_lattice(problem, self.moves, self.scales.unit)
         self.unroller = Unroller(problem, self.steps, self.scales.fine)
+        self._jumps: dict[float, Jumps] = {}
         self._has_log_grid = any(
             not isinstance(law, Compounding) and len(law.rule().nodes) > FEW_RATES
             for law in {move.interest for move in self.moves}
@@ -107,19 +116,34 @@ class Layout:
 
     def enumerate(self) -> Array | None:
         """Return the answer if all paths can be followed to the horizon."""
-        paths = self.unroller.whole(POINTS_TO_ENUMERATE + MORE_FOR_EACH_U * len(self.problem.u))
+        u = self.problem.u
+        paths = self.unroller.whole(POINTS_TO_ENUMERATE + MORE_FOR_EACH_U * len(u))
+        if paths is None and 1 < len(u) <= MOST_PATH_POINTS / POINTS_TO_ENUMERATE:
+            # The largest u has the most paths. If it would manage alone, so would each of them.
+            farthest = self.problem.only(np.array([u.argmax()]))
+            if Unroller(farthest, self.steps, self.scales.fine).whole(POINTS_TO_ENUMERATE):
+                paths = self.unroller.whole(POINTS_TO_ENUMERATE * len(u))
         return paths.paid if paths and not paths.stops else None
 
-    def paths(self, grid: Grid) -> Paths:
+    def paths(self, grid: Grid, beside_jumps: bool = False) -> Paths:
         """Return the paths that are worth following beside a grid of this size."""
         if grid.spacing == self.lattice.exact:
             return self.unroller.none
-        u = self.problem.u
-        points = POINTS_TO_FOLLOW + POINTS_PER_CELL * grid.cells + POINTS_PER_U * len(u)
-        points = min(points, MOST_PATH_POINTS)
-        if self.lattice.resonant:
-            points *= RESONANT_ALLOWANCE
-        return self.unroller.within(points, highest=(u.max() + grid.end) / 2)
+        u, resonant = self.problem.u, self.lattice.resonant
+        points = POINTS_BESIDE_JUMPS if beside_jumps and not resonant else POINTS_TO_FOLLOW
+        points += POINTS_PER_CELL * grid.cells + POINTS_PER_U * len(u)
+        points = min(points, MOST_PATH_POINTS) * (RESONANT_ALLOWANCE if resonant else 1)
+        halfway = (grid.end - u.max()) / 2
+        rise = max(halfway, LEAST_RISE * self.scales.unit)
+        return self.unroller.within(points, highest=np.minimum(u + rise, u.max() + halfway))
+
+    def later_jumps(self, grid: Grid) -> list[Later]:
+        """Return the jumps that a reading of this grid can take exactly, by their depth."""
+        if not self.unroller.useful or grid.spacing == self.lattice.exact:
+            return []
+        if grid.end not in self._jumps:
+            self._jumps = {grid.end: Jumps(self.problem, self.moves, grid.end, self.scales.unit)}
+        return self._jumps[grid.end].on(grid)
 
     def sweep(
         self, paths: Paths, values: Array, act: Action, watch: Watcher | None = None
@@ -128,11 +152,12 @@ class Layout:
         for index, step in reversed(list(enumerate(self.steps))):
             values = step.at_targets(values)
             before = step.apply(values, act)
-            for part, points in paths.stops.get(index, []):
-                after = values[np.searchsorted(step.targets, part.targets)]
-                yield Stop(part, after, before if part is step else part.apply(after, act), points)
             if watch:
                 watch(index, values, before)
+            for part, points in paths.stops.get(index, []):
+                after = values[np.searchsorted(step.targets, part.targets)]
+                whole = part is step
+                yield Stop(part, after, before if whole else part.apply(after, act), points, whole)
             values = before
 
     def retilted(self, grid: Grid, values: Array, allowed: Array) -> float:

@@ -2,23 +2,23 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ruinlib._inputs import Array
-from ruinlib._numerics import snap
 from ruinlib.laws import Law
 from ruinlib.models import Move
-from ruinlib.solvers import work
 from ruinlib.solvers.far_end import PROBED_STEPS, lost_at_end
-from ruinlib.solvers.grid import iteration
+from ruinlib.solvers.grid import iteration, reading
 from ruinlib.solvers.grid.convolution import Grid
+from ruinlib.solvers.grid.jumps import Later
 from ruinlib.solvers.grid.lattice import Lattice
-from ruinlib.solvers.grid.layout import Layout, Stop
-from ruinlib.solvers.grid.unroll import Paths, funds, has_few_funds, unpayable
+from ruinlib.solvers.grid.layout import Layout
+from ruinlib.solvers.grid.resonance import hidden_ripples
+from ruinlib.solvers.grid.unroll import Paths, Points, has_few_funds
 from ruinlib.solvers.inversion import SMALL_PROBABILITY, invert
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.rounding import FFT_ROUNDING, Approximation, interpolate, richardson
@@ -38,8 +38,6 @@ SHARE_OF_ITERATION = 1e-6
 BEST_ACCURACY, WORST_ACCURACY = 1e-12, 1e-10
 #: Reading and interpolating round about as much as this many steps do.
 STEPS_IN_A_READING = 20
-#: The work in looking up a claim's tail at one amount.
-WORK_PER_AMOUNT = 60.0
 #: Errors at scattered points add in squares, but only on average, and paths can cluster.
 SCATTER_SAFETY = 3.0
 #: The end's effect can oscillate, so it is probed this many typical steps beyond the largest u.
@@ -64,6 +62,8 @@ class Level(NamedTuple):
     after: dict[int, Array]
     #: The probability of ruin after leaving the grid, which `functions` leave out.
     lost: float
+    #: Estimates what ripples finer than the grid add. It is costly, and left to the second opinion.
+    ripples: Callable[[], Array | float] = float
 
 
 class FixedPoint(NamedTuple):
@@ -116,9 +116,10 @@ def scout(layout: Layout, grid: Grid) -> Level:
 
 def evaluate(layout: Layout, grid: Grid) -> Level:
     """Return the answer on a grid, with the likeliest paths followed exactly."""
-    time, paths = layout.problem.time, layout.paths(grid)
+    time, jumps = layout.problem.time, layout.later_jumps(grid)
+    paths = layout.paths(grid, bool(jumps))
     if not time:
-        return _discounted(layout, grid, paths)
+        return _discounted(layout, grid, paths, jumps)
 
     def transform(rates: Array) -> Iterator[Array]:
         for rate in rates:
@@ -131,7 +132,7 @@ def evaluate(layout: Layout, grid: Grid) -> Level:
     return level._replace(value=value, error=error + math.e * level.error)
 
 
-def _discounted(layout: Layout, grid: Grid, paths: Paths) -> Level:
+def _discounted(layout: Layout, grid: Grid, paths: Paths, jumps: Sequence[Later] = ()) -> Level:
     """Sweep back from the horizon or from the fixed point, and read where the paths stop."""
     problem, last, count = layout.problem, layout.steps[-1], len(layout.problem.u)
     values = np.zeros((len(last.targets), grid.cells), type(grid.discount))
@@ -143,81 +144,44 @@ def _discounted(layout: Layout, grid: Grid, paths: Paths) -> Level:
         values = values + [problem.payoff.at_horizon(centres, j) for j in last.targets]
 
     probes: deque[Array] = deque(maxlen=PROBED_STEPS)
+    drops: deque[Array] = deque(maxlen=1 + len(jumps))
     probed = ((problem.u.max() + layout.scales.unit * PROBE_OFFSETS) / grid.spacing).astype(int)
     examined, kept = examined_steps(layout.steps), {}
 
     def watch(index: int, after: Array, before: Array) -> None:
+        drops.appendleft(np.zeros(problem.model.states, after.dtype))
+        drops[0][layout.steps[index].targets] = problem.payoff.at_ruin - after[:, 0]
         probes.append(before[:, probed].ravel())
         if index in examined:
             kept[index] = after
 
-    value, largest = paths.paid, 0.0
+    value, largest, falls = paths.paid, 0.0, list[Points]()
     steady, scattered, untilted = np.zeros((3, count))
     act = _action(problem, grid)
     for stop in layout.sweep(paths, values, act, watch):
         points = stop.points.where(stop.points.surplus < grid.end)
-        reading = _read(layout, grid, stop._replace(points=points))
-        value = value + points.total(reading.value, count)
-        steady += points.total(reading.steady_error, count)
-        scattered += points.total(points.weight * reading.scattered_error**2, count)
+        found = reading.read(layout, grid, stop._replace(points=points), jumps, list(drops))
+        value = value + points.total(found.value, count)
+        steady += points.total(found.steady_error, count)
+        scattered += points.total(points.weight * found.scattered_error**2, count)
+        if stop.whole:  # What paths leave of a step has few atoms.
+            falls.append(points._replace(weight=points.weight * found.fall))
         untilted += points.total(np.exp(-grid.tilt * points.surplus), count)
         values, largest = stop.before, max(largest, abs(stop.before * grid.weights).max())
     noise += FFT_ROUNDING * (len(layout.steps) + STEPS_IN_A_READING) * largest
     error = steady + SCATTER_SAFETY * np.sqrt(scattered) + noise * untilted
     value, probed = (f + (1 - f) * lost for f in (value, np.concatenate(probes)))
-    return Level(value, error, grid, paths, values, probed, kept, lost)
-
-
-class _Reading(NamedTuple):
-    value: Array
-    #: Errors that may have one sign at all points, and so add up.
-    steady_error: Array
-    #: Errors that differ by chance from point to point, and so add in squares.
-    scattered_error: Array
-
-
-def _read(layout: Layout, grid: Grid, stop: Stop) -> _Reading:
-    """Return the functions before a step at the points where paths stop.
-
-    With discrete waits and interest, each atom of the claims is a jump of those functions, by the
-    payoff at ruin less the value at zero after the step. These jumps, and the kinks at the ends of
-    a density, are known exactly, so they are taken out before interpolating.
-    """
-    (step, after, before, points), lattice = stop, layout.lattice
-    rows = np.searchsorted(step.sources, points.state)
-    cell = snap(points.surplus / grid.spacing).astype(int).clip(max=grid.cells - 1)
-    nothing = np.zeros(len(rows))
-    if grid.spacing == lattice.exact:
-        return _Reading(before[rows, cell], nothing, nothing)
-    value, smooth, rough = np.zeros(len(rows), before.dtype), before.copy(), nothing.copy()
-    for move in filter(has_few_funds, step.moves):
-        drop = layout.problem.payoff.at_ruin - after[step.targets.index(move.target), 0]
-        here = points.state == move.source
-        amounts, chances = funds(move, step.timing, points.surplus[here])
-        work.spend(WORK_PER_AMOUNT * amounts.size)
-        value[here] += drop * move.probability * (unpayable(move.claim, amounts) @ chances)
-        ruin = Step((move,), step.timing).apply(np.zeros((1, grid.cells)), grid.act)
-        smooth[step.sources.index(move.source)] -= drop * ruin[0]
-    places = lattice.centred(points.surplus) / grid.spacing - 0.5
-    for row in np.unique(rows):
-        here = rows == row
-        read = interpolate(smooth[row], places[here])
-        value[here] += read.value
-        rough[here] = read.error
-    if lattice.keeps_phase or not (lattice.period or lattice.resonant):
-        return _Reading(value, nothing, rough)
-    cell = cell.clip(max=grid.cells - 2)
-    fall = abs(smooth[rows, cell + 1] - smooth[rows, cell])
-    if lattice.resonant:  # Steps finer than the grid can hide as much as a cell's whole fall.
-        return _Reading(value, rough + fall, nothing)
-    # The grid takes every phase to be equally likely, which can be half a period out.
-    return _Reading(value, fall * min((lattice.period or 0) / grid.spacing / 2, 1), rough)
+    ripples = partial(hidden_ripples, layout, grid, falls, 1 + len(jumps))
+    return Level(value, error, grid, paths, values, probed, kept, lost, ripples)
 
 
 def doubt(
     layout: Layout, lattice: Lattice, coarse: Level, fine: Level, found: Approximation
 ) -> Array:
-    """Check the payment of claims, extrapolated from two levels, against the laws."""
+    """Check the payment of claims, extrapolated from two levels, against the laws.
+
+    The ripples that neither level could show are added.
+    """
     problem, grids = layout.problem, (coarse.grid, fine.grid)
     edges = np.append(0, np.geomspace(layout.scales.fine, fine.grid.end, PIECES))
 
@@ -241,7 +205,7 @@ def doubt(
         return [curve, Curve(partial(read, paid, origin), edges)]
 
     examiner, first = Examiner(problem, *found), layout.steps[0]
-    if not any(map(has_few_funds, first.moves)):  # Otherwise `_read` has used the exact tails.
+    if not any(map(has_few_funds, first.moves)):  # Otherwise a reading has used the exact tails.
         examiner.from_points(first, partial(witness, 0))
     stops = [points for parts in fine.paths.stops.values() for _, points in parts]
     if stops:
@@ -257,4 +221,4 @@ def doubt(
             step = layout.steps[index]
             examiner.from_low(step, partial(witness, index), origins, exposure)
             examiner.from_low(step, partial(witness, None), origins, exposure, PATHS_FOR_TAILS)
-    return examiner.opinion().doubt
+    return examiner.opinion().doubt + fine.ripples()

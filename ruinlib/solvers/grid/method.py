@@ -12,6 +12,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from ruinlib._inputs import Array
+from ruinlib.models import Move
 from ruinlib.solvers import work
 from ruinlib.solvers.grid import one_period, phases
 from ruinlib.solvers.grid.convolution import Grid
@@ -26,12 +27,16 @@ from ruinlib.solvers.grid.ranges import (
     first_grid,
 )
 from ruinlib.solvers.problem import Answer, Attempt, Problem
-from ruinlib.solvers.rounding import LEVELS, Approximation, extrapolate
+from ruinlib.solvers.rounding import LEVELS, Approximation, added_variance, extrapolate
+from ruinlib.solvers.steps import one_of_each_kind
 
 #: Coarse grids take the work of about this many of the first before they give an answer.
 COARSE_GRIDS = 2 * LEVELS
 #: Iterating on a lattice that holds up to this many phases takes less work than following them.
 FEW_PHASES = 10
+#: Rounding is examined for this many of the likeliest kinds of move. If it adds less variance than
+#: this, in squared cells, then the grid errs mostly for other reasons.
+MOST_KINDS, LEAST_VARIANCE = 8, 1 / 6
 
 
 class _Route(NamedTuple):
@@ -41,6 +46,8 @@ class _Route(NamedTuple):
     forecast: Callable[[Grid], float]
     #: How its functions are to be read.
     lattice: Lattice
+    #: The share of an extrapolation to this grid that may be wrong, as in `_unevenness`.
+    unevenness: Callable[[Grid], float] = lambda _: 0.0
 
 
 def obstacle(problem: Problem) -> str | None:
@@ -88,7 +95,10 @@ def _refinements(layout: Layout, grid: Grid, end_error: Array, needed: float) ->
     if exact and exact.cells > layout.most_cells:
         exact = None
     plain = _Route(
-        partial(evaluate, layout), lambda on: layout.forecast(on.cells, inverted), lattice
+        partial(evaluate, layout),
+        lambda on: layout.forecast(on.cells, inverted),
+        lattice,
+        partial(_unevenness, layout),
     )
     if not (exact and _is_cheap(plain, grid, exact)):
         if lattice.period and phases.applies(layout):
@@ -105,6 +115,24 @@ def _refinements(layout: Layout, grid: Grid, end_error: Array, needed: float) ->
         span = (layout.problem.u.max() + exact.end) / 2
         first = layout.grid(exact.spacing, span, "centre", exact.tilt)
         yield from RangeSearch(layout, first).attempts()
+
+
+def _unevenness(layout: Layout, grid: Grid) -> float:
+    """Return the share of an extrapolation that is wrong because of where in their cells atoms lie.
+
+    It assumes that halving the spacing quarters the variance that rounding adds. For atoms that is
+    so only on average, and the changes between limits can miss the difference by chance.
+    """
+
+    def added(move: Move, spacing: float) -> float:
+        by_wait = added_variance(move.wait, spacing / move.premium) if move.premium else 0.0
+        return added_variance(move.claim, spacing) + by_wait
+
+    shares = [0.0]
+    for move in one_of_each_kind(layout.moves)[:MOST_KINDS]:
+        fine, coarse = added(move, grid.spacing), added(move, 2 * grid.spacing)
+        shares.append(4 * abs(fine - coarse) / max(4 * coarse - fine, LEAST_VARIANCE))
+    return max(shares)
 
 
 def _is_cheap(route: _Route, coarse: Grid, exact: Grid) -> bool:
@@ -156,6 +184,8 @@ def _halvings(
     levels: list[Level] = []
 
     def refined(on: Grid) -> Answer | None:
+        if levels:  # Only the finest is asked for its ripples, and they hold on to many points.
+            levels[-1] = levels[-1]._replace(ripples=float)
         levels.append(route.evaluate(on))
         del levels[:-LEVELS]
         limit = extrapolate([Approximation(each.value, each.error + end_error) for each in levels])
@@ -163,8 +193,8 @@ def _halvings(
             return None
         # The limit is for a spacing of 0, but a model on a lattice is the grid of its own period.
         beyond_model = ((route.lattice.period or 0) / on.spacing) ** 2
-        overshoot = beyond_model * abs(limit.value - levels[-1].value)
-        limit = limit._replace(error=limit.error + overshoot)
+        doubtful = max(beyond_model, route.unevenness(on))
+        limit = limit._replace(error=limit.error + doubtful * abs(limit.value - levels[-1].value))
         second_opinion = partial(doubt, layout, route.lattice, levels[-2], levels[-1], limit)
         return Answer(layout.problem.estimate(*limit, "grid"), second_opinion)
 

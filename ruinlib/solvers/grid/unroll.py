@@ -33,6 +33,8 @@ SHARE_OF_TOLERANCE = 1 / 300
 LIGHTEST_PATH = 1e-13
 #: The threshold falls by as much as half the unused budget allows, but by no more than this.
 LONGEST_STRIDE = 1e3
+#: If that takes too many points, a shorter stride is tried, unless it was no longer than this.
+SHORT_STRIDE = 8.0
 #: The work for each point, which is mostly sorting; and a move's overhead, counted in points.
 WORK_PER_POINT = 200.0
 POINTS_PER_MOVE = 1000
@@ -147,18 +149,20 @@ class Unroller:
 
     def whole(self, budget: float) -> Paths | None:
         """Return all the paths, if they fit the budget."""
-        return self._follow(0.0, budget, math.inf)
+        return self._follow(0.0, budget, np.full(len(self.problem.u), np.inf))
 
-    def within(self, budget: float, highest: float) -> Paths:
-        """Return the deepest paths that fit the budget, leaving any surplus above `highest`."""
+    def within(self, budget: float, highest: Array) -> Paths:
+        """Return the deepest paths that fit the budget. Each query's stop above its `highest`."""
         lightest = max(SHARE_OF_TOLERANCE * self.problem.atol, LIGHTEST_PATH)
         while self.useful and self._best.pruned and self._threshold > lightest:
             if budget <= self._too_tight:
                 break
             threshold = max(self._threshold / self._stride, lightest)
             if (paths := self._follow(threshold, budget, highest)) is None:
-                self._stride, self._too_tight = 2.0, 2 * budget
-                break
+                if self._stride <= SHORT_STRIDE:
+                    self._too_tight = 2 * budget
+                self._stride = max(math.sqrt(self._stride), 2.0)
+                continue
             room = budget / paths.cost / 2
             self._best, self._threshold = paths, threshold
             self._stride = float(np.clip(room, 2, LONGEST_STRIDE))
@@ -166,7 +170,7 @@ class Unroller:
                 self._too_tight = 2 * budget
         return self._best
 
-    def _follow(self, threshold: float, budget: float, highest: float) -> Paths | None:
+    def _follow(self, threshold: float, budget: float, highest: Array) -> Paths | None:
         """Follow every path that weighs at least `threshold`, unless that exceeds the budget."""
         problem, points = self.problem, self._nothing
         paid, cost, held, pruned = np.zeros(len(problem.u)), 0.0, 0, False
@@ -174,8 +178,9 @@ class Unroller:
         for depth in range(problem.horizon or LONGEST_PATH + 1):
             index = depth if problem.horizon else 0
             followed, rest = self._divide(self.steps[index])
-            points = _joined([points, self._starts.get(depth, self._nothing)])
-            onward = (points.surplus <= highest) & (bool(followed) and depth < LONGEST_PATH)
+            points = joined([points, self._starts.get(depth, self._nothing)])
+            onward = points.surplus <= highest[points.query]
+            onward &= bool(followed) and depth < LONGEST_PATH
             pruned |= bool((onward & (points.weight < threshold)).any())
             onward &= points.weight >= threshold
             held += int(np.count_nonzero(~onward))
@@ -199,15 +204,15 @@ class Unroller:
                 ruin = funded.total(move.claim.sf(funded.surplus * (1 + TIE)), len(paid))
                 paid += problem.payoff.at_ruin * ruin
                 children.append(_survivors(move, funded, payable))
-            points = _merged(_joined(children), self.unit)
+            points = merged(joined(children), self.unit)
         if at_horizon := problem.payoff.at_horizon:
             for state in np.unique(points.state).tolist():
                 here = points.where(points.state == state)
                 paid += here.total(at_horizon(here.surplus, state), len(paid))
         by_step = defaultdict(list)
         for (index, step), parts in stops.items():
-            if len((joined := _joined(parts)).query):
-                by_step[index].append((step, joined))
+            if len((stopped := joined(parts)).query):
+                by_step[index].append((step, stopped))
         return Paths(paid, by_step, pruned, cost + 1)
 
 
@@ -229,12 +234,13 @@ def _survivors(move: Move, funded: Points, payable: Array) -> Points:
     return Points(query, state, (surplus - claims[atom]).clip(0), weight * masses[atom])
 
 
-def _joined(parts: list[Points]) -> Points:
+def joined(parts: list[Points]) -> Points:
+    """Return the points of all the parts."""
     return Points(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
 
-def _merged(points: Points, unit: float) -> Points:
-    """Add up the weights of points that coincide."""
+def merged(points: Points, unit: float) -> Points:
+    """Sort the points, and add up the weights of those that coincide."""
     if not len(points.query):
         return points
     group = points.query * (points.state.max() + 1) + points.state

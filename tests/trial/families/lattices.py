@@ -153,6 +153,24 @@ def large_sample(rng):
     return walk(rng, claims, values, counts / size, int(premium), 1 / divisor)
 
 
+def small_sample(rng):
+    """Up to 80 recorded totals, in units too small for a grid to follow cheaply."""
+    size, spread = whole(rng, 4, 80), pick(rng, 0.3, 0.6, 1)
+    values = rng.lognormal(0, spread, size)
+    values = np.ceil(values / values.std() * whole(rng, 2000, 6000)).astype(int)
+    premium = int(values.mean() + decades(rng, 0.2, 1) * values.std())
+    if premium > values.max() - values.std() / 10:
+        return small_sample(rng)
+    losses, masses = values - premium, np.full(size, 1 / size)
+    u = on_and_off(rng, case.surpluses(rng, 0.5 / integers.exponent(losses, masses)))
+    if horizon := pick(rng, None, whole(rng, 3, 40)):
+        truth = integers.by_convolution(losses, masses, u, horizon)
+    else:
+        truth = integers.wiener_hopf(losses, masses, u)
+    model = f"rl.discrete_time(claims=rl.Empirical({values.tolist()}), premium={premium})"
+    return ask(rng, model, u, truth, horizon=horizon)
+
+
 def large_amounts(rng):
     """A few integer amounts up to 1e6 with no common factor, over a few periods."""
     values, masses = atoms(rng, whole(rng, 1e3, 1e6))
@@ -345,6 +363,7 @@ FAMILIES = [
     few_atoms,
     blurred_atoms,
     large_sample,
+    small_sample,
     large_amounts,
     lattice_regimes,
     lattice_cycles,
