@@ -123,10 +123,6 @@ def ruin_probability(
 
 def answered(problem: Problem, method: str = "auto") -> Estimate:
     """Return the probability of ruin in a problem that has been restated for the solvers."""
-    if problem.timekeeper and problem.time is not None:
-        if method not in ("auto", "panels"):
-            raise ValueError(f"method {method!r} does not apply: it cannot keep this model's time")
-        method = "panels"
     estimate, failure = _by_destiny(problem, method)
     if failure and problem.shortfall(estimate) > 1:
         raise AccuracyError(str(failure), estimate)

@@ -38,6 +38,9 @@ METHODS: dict[str, ModuleType] = {
     "enclosure": enclosure,
 }
 
+#: Those that can tell the time in a reduced model, where it does not pass in the waits alone.
+TIMEKEEPERS = ("march", "panels")
+
 #: A method may spend this many times as much as the next in the order, which is seldom better.
 FAVOUR = 4.0
 #: Starting a method counts as this much work, so that a second starts only after about 0.1 s.
@@ -134,10 +137,10 @@ def _completed(problem: Problem, answer: Answer, method: str) -> Answer:
     """Check an answer if it may be the last word on any of the points, and solve for the rest.
 
     The far points set the range, and the near ones often need the finest mesh. So if only near
-    points are left, they are solved alone.
+    points are left, they are solved alone, unless the method sees to that itself.
     """
     near = _unsettled(problem, answer.estimate)
-    if not _far_points_done(problem, near):
+    if (answer.narrows and near.any()) or not _far_points_done(problem, near):
         return answer
     estimate = checked(problem, answer)
     if estimate is not answer.estimate:
@@ -177,7 +180,10 @@ def _applicable(problem: Problem, method: str) -> Iterator[str]:
     """Yield the methods that apply, or raise an error if there is none."""
     obstacles = {}
     for name in _order(problem) if method == "auto" else [method]:
-        obstacles[name] = METHODS[name].obstacle(problem)
+        if _needs_timekeeper(problem) and name not in TIMEKEEPERS:
+            obstacles[name] = "it cannot keep this model's time"
+        else:
+            obstacles[name] = METHODS[name].obstacle(problem)
         if not obstacles[name]:
             yield name
     if not all(obstacles.values()):
@@ -188,6 +194,10 @@ def _applicable(problem: Problem, method: str) -> Iterator[str]:
         f"guaranteed=True is not available: {obstacles['enclosure']}. Give a horizon, or accept "
         "an estimated error"
     )
+
+
+def _needs_timekeeper(problem: Problem) -> bool:
+    return problem.timekeeper is not None and problem.time is not None
 
 
 def _order(problem: Problem) -> Iterator[str]:
@@ -210,6 +220,8 @@ def is_stepwise(problem: Problem) -> bool:
 
 def _general_methods(problem: Problem) -> list[str]:
     """Order the panels and the grid by how rough ψ is: panels can follow only a few jumps."""
+    if _needs_timekeeper(problem):
+        return ["panels"]
     laws = {(move.claim, move.wait, move.interest) for move in problem.model.moves()}
     unsmoothed = [claim for claim, *others in laws if all(map(is_atomic, others))]
     stepwise = problem.time is None and is_stepwise(problem)

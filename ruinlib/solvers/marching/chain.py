@@ -7,6 +7,7 @@ import numpy as np
 
 from ruinlib.laws import Law
 from ruinlib.models import ZERO, Move, Moves
+from ruinlib.models.clocks import Compounding
 from ruinlib.solvers.marching.cubics import NEGLIGIBLE_ENTRY
 
 #: The longest wait that matters is sought among this many lengths.
@@ -65,6 +66,10 @@ class Chain:
     """The moves that matter to ruin from `state`. A state that has none is safe."""
 
     def __init__(self, moves: Moves, state: int, time: float) -> None:
+        #: A force of interest belongs to the mesh, and is taken out of the moves.
+        self.force = force_of(moves)
+        if self.force:
+            moves = tuple(move._replace(interest=ZERO) for move in moves)
         self.moves, self.state = moves, state
         self.first = tuple(move for move in moves if move.source == state)
         self.premiums = {move.premium for move in moves}
@@ -107,6 +112,13 @@ class Chain:
                         self.detours.append(Detour(row, column, chance * weight, 1 + rate, gain))
                     else:
                         self.direct[row, column] += chance * weight
+
+
+def force_of(moves: Moves) -> float:
+    """Return the force of interest if every move has it, and otherwise 0."""
+    return min(
+        move.interest.force if isinstance(move.interest, Compounding) else 0 for move in moves
+    )
 
 
 def _lengths(wait: Law, time: float) -> tuple[float, float]:

@@ -38,6 +38,13 @@ class Stencil(NamedTuple):
             result += self.weights[k] * values.take(self.first + k, mode="clip")
         return result
 
+    def spread(self, masses: Array, count: int) -> Array:
+        """Share each place's mass among its nodes, and return the first `count` of those."""
+        total = np.zeros(count)
+        for k, weight in enumerate(self.weights):
+            total += np.bincount(self.first + k, weight * masses, count)[:count]
+        return total
+
 
 def weights_at(z: Any) -> list[Any]:
     """Return Lagrange's weights for the nodes 0, 1, 2 and 3."""
@@ -83,8 +90,7 @@ def rounded(law: Law, spacing: float, count: int) -> Array:
     for _, amounts, chances in law.rules_between(edges[:-1], edges[1:]):
         work.spend(WORK_PER_RULE + WORK_PER_NODE * amounts.size)
         stencil = of_amounts(snap(amounts.ravel().clip(0, edges[-1]) / spacing))
-        for k, weight in enumerate(stencil.weights):
-            masses += np.bincount(stencil.first + k, weight * chances.ravel(), len(masses))
+        masses += stencil.spread(chances.ravel(), len(masses))
     # What the quadrature misses of the total would be taken for ruin, however large the surplus.
     values, chances = law.atoms()
     masses[0] += 1 - chances[values == 0].sum() - law.sf(edges[-1]) - masses.sum()

@@ -8,22 +8,22 @@ to go grows, the low funds fall into ruin and are left out.
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ruinlib._inputs import Array
 from ruinlib.laws import Law
 from ruinlib.solvers import work
-from ruinlib.solvers.marching import cubics, payments
+from ruinlib.solvers.marching import payments
 from ruinlib.solvers.marching.chain import Chain, Channel, View
+from ruinlib.solvers.marching.clock import (
+    BLOCK,
+    Clock,
+    Memory,
+    is_memoryless,
+    lags_to_keep,
+    rows_to_keep,
+)
 from ruinlib.solvers.marching.mesh import Mesh
 
-#: The earlier ticks are summed for this many later ones at once, as a product of matrices.
-BLOCK = 32
-#: A parabola through the next three ticks gives the value at a tick with these weights.
-FORESIGHT = np.array([3.0, -3.0, 1.0])
-#: That is right only on average. Its error at the first tick is moved to the second, since a fund
-#: that is in ruin within one tick would feel it alike on every grid, where nothing shows it.
-TO_SECOND_TICK = np.array([1.0, -1.0])
 #: The work at each node of a channel or a view, and for each multiplication that recalls a tick.
 WORK_PER_NODE, WORK_TO_RECALL = 8.0, 0.12
 #: The work of a tick, however few its funds.
@@ -39,31 +39,7 @@ class Solution(NamedTuple):
     too_early: dict[Channel, Array]
     #: The chance of survival from the time when this fund is a surplus of zero.
     at_zero: dict[View, Array]
-
-
-class Clock:
-    """A wait in ticks. None is zero: that mass is carried forward, which keeps three moments."""
-
-    def __init__(self, wait: Law, mesh: Mesh) -> None:
-        self.masses = masses = cubics.rounded(wait, mesh.tick, mesh.ticks + 1)
-        masses[1 : 1 + len(FORESIGHT)] += masses[0] * FORESIGHT
-        masses[0] = 0
-        #: The chance that the wait outlasts each tick. Half of a tie does.
-        self.late = 1 - np.cumsum(masses) + masses / 2
-        #: What to add to those at the first two ticks, for a fund that can pay no claim.
-        self.early = (wait.sf(mesh.tick) - self.late[1]) * TO_SECOND_TICK
-        lags = np.flatnonzero(abs(masses) > cubics.NEGLIGIBLE_ENTRY)
-        self._shortest, self._longest = lags.min(initial=len(masses)), lags.max(initial=0)
-        # Entry (n, m) is the mass of the wait from n ticks to go until m ticks to go.
-        padded = np.concatenate([masses[::-1], np.zeros(mesh.ticks)])
-        self._matrix = sliding_window_view(padded, len(masses))[::-1]
-
-    def recall(self, paid: Array, block: slice) -> Array:
-        """Return the survival at a block of ticks through waits that end after the block."""
-        start = max(0, block.start - self._longest)
-        stop = max(start, min(block.start, block.stop - self._shortest))
-        matrix = np.ascontiguousarray(self._matrix[block, start:stop])
-        return matrix @ paid[start:stop] + self.late[block, None]
+    clocks: dict[Law, Clock]
 
 
 def forecast(chain: Chain, mesh: Mesh) -> float:
@@ -73,18 +49,27 @@ def forecast(chain: Chain, mesh: Mesh) -> float:
     per_node = WORK_PER_NODE * (len(chain.channels) + len(chain.views))
     for channel in chain.channels:
         shortest, longest = chain.lengths[channel.wait]
+        if is_memoryless(channel.wait):
+            longest = BLOCK * mesh.tick
         recalled = (np.minimum(times, longest) - shortest).clip(0) / mesh.tick
         per_node = per_node + WORK_TO_RECALL * recalled
     per_tick = WORK_PER_TICK + (per_node * cells).mean()
     return float(mesh.ticks * (per_tick + payments.forecast(chain, mesh, cells.mean())))
 
 
+def entries(chain: Chain, mesh: Mesh) -> int:
+    """Return the number of values that a march holds at one time."""
+    waits = [channel.wait for channel in chain.channels]
+    lags = [lags_to_keep(wait, chain.lengths[wait][1], mesh) for wait in waits]
+    in_block = BLOCK * (len(waits) + 3 * len(chain.views))
+    return (sum(rows_to_keep(each, mesh) for each in lags) + in_block) * mesh.cells
+
+
 def solve(chain: Chain, mesh: Mesh) -> Solution:
     """March from no time to go until the whole time."""
-    by_wait = {wait: Clock(wait, mesh) for wait in chain.lengths}
+    by_wait = {wait: Clock(wait, longest, mesh) for wait, (_, longest) in chain.lengths.items()}
     clocks = [by_wait[channel.wait] for channel in chain.channels]
-    # Until its own tick comes, a row of `paid` holds what the earlier blocks have given it.
-    paid = np.zeros((len(clocks), mesh.ticks + 1, mesh.cells))
+    memories = [Memory(clock, mesh) for clock in clocks]
     recent = np.array([[[*clock.masses[BLOCK:0:-1], 1]] for clock in clocks])
     early = np.array([clock.early for clock in clocks])[..., None]
     payment, first = payments.payment(chain, mesh), _FirstStep(chain, mesh, by_wait)
@@ -94,20 +79,22 @@ def solve(chain: Chain, mesh: Mesh) -> Solution:
         ticks = np.arange(block.start, block.stop)
         work.spend(per_tick * len(ticks))
         low = int(mesh.lowest(chain.least_premium, start * mesh.tick))
-        for clock, own in zip(clocks, paid[..., low:], strict=True):
-            own[block] = clock.recall(own, block)
+        # Until its own tick comes, a row holds what the earlier blocks have given it.
+        rows = np.array([memory.recall(block, low) for memory in memories])
         shares = {premium: mesh.solvent(premium, ticks, low) for premium in chain.premiums}
         solvent = np.stack([shares[view.premium] for view in chain.views], axis=1)
         look, pay = payments.looking(chain, mesh, low), payment(low)
-        rows, seen = paid[:, block, low:], np.empty(solvent.shape)
+        seen = np.empty(solvent.shape)
         for k, tick in enumerate(ticks.tolist()):
             survival = (recent[..., -1 - k :] @ rows[:, : k + 1])[:, 0]
             seen[k] = now = look(survival, tick)
-            rows[:, k] = pay(solvent[k] * now)
+            rows[:, k] = pay(solvent[k] * now, tick)
             if chain.has_zeros:  # A claim of zero ruins nobody, so it skips the blurred edge.
                 rows[:, k] += chain.zeros @ (now if tick else now / 2)
             if not tick:
                 rows[:, 1:3] += early * (1 - 2 * rows[:, :1])
+        for memory, paid in zip(memories, rows, strict=True):
+            memory.store(block, low, paid)
         first.add(ticks, low, shares, seen)
     return first.solution(np.pad(survival, ((0, 0), (low, 0)), "edge"))
 
@@ -129,11 +116,11 @@ class _FirstStep:
             masses = self._clocks[channel.wait].masses[mesh.ticks - ticks]
             chances[low:] -= masses @ solvent[channel.premium]
         for view, values in self._at_zero.items():
-            places = (mesh.funds[low:] / (view.premium * mesh.tick)).clip(0, mesh.ticks)
+            places = (mesh.term(mesh.funds[low:] / view.premium) / mesh.tick).clip(max=mesh.ticks)
             near = slice(*np.searchsorted(places, [ticks[0] - 1, ticks[-1] + 1]))
             hats = np.maximum(1 - abs(places[near] - ticks[:, None]), 0)
             values[low:][near] += (hats * seen[:, self._chain.views[view], near]).sum(axis=0)
 
     def solution(self, survival: Array) -> Solution:
         by_channel = dict(zip(self._chain.channels, survival, strict=True))
-        return Solution(by_channel, self._too_early, self._at_zero)
+        return Solution(by_channel, self._too_early, self._at_zero, self._clocks)

@@ -5,6 +5,9 @@ pay claims with. Waiting lowers τ and leaves s alone; a claim lowers s and leav
 is s < cτ. The grid is uniform in s and in τ, and the two spacings need not be related. But if
 the claims are a few atoms, and the fund changes in no other way, its nodes are just the values that
 it can take, and only time is rounded.
+
+Under a force of interest δ, the fund is valued at the end of the time. The surplus and a claim then
+count exp(δτ) times, and the premium c (exp(δτ) - 1) / δ in place of cτ.
 """
 
 import math
@@ -17,7 +20,6 @@ import numpy as np
 from ruinlib._inputs import Array
 from ruinlib._numerics import TIE, common_divisor
 from ruinlib.laws.base import is_atomic
-from ruinlib.models import Moves
 from ruinlib.solvers import work
 from ruinlib.solvers.marching.chain import Chain
 from ruinlib.solvers.problem import Problem
@@ -59,6 +61,24 @@ class Mesh:
     blurs_funds: bool = False
     #: Whether a fund that interest lifts beyond the top is safe, or is put back on the top.
     safe_beyond: bool = False
+    force: float = 0.0
+
+    def growth(self, to_go: Array | float) -> Array:
+        """Return what a sum grows to in the time to go."""
+        return np.exp(self.force * to_go)
+
+    def annuity(self, to_go: Array | float) -> Array:
+        """Return what a premium rate of 1 brings in the time to go."""
+        return np.expm1(self.force * to_go) / self.force if self.force else np.asarray(to_go)
+
+    def term(self, annuity: Array) -> Array:
+        """Return the time in which a premium rate of 1 brings this much, or 0 for a debt."""
+        annuity = annuity.clip(0)
+        return np.log1p(self.force * annuity) / self.force if self.force else annuity
+
+    def fund(self, surplus: Array, premium: float) -> Array:
+        """Return the fund of a surplus with the whole time to go."""
+        return surplus * self.growth(self.time) + premium * self.annuity(self.time)
 
     @property
     def tick(self) -> float:
@@ -68,7 +88,7 @@ class Mesh:
     @property
     def below(self) -> int:
         """The number of cells below a surplus of zero that the blur of ruin's edge may touch."""
-        return MARGIN + math.ceil(self.premium * self.tick / self.spacing)
+        return MARGIN + math.ceil(self.premium * self.tick * self.growth(self.time) / self.spacing)
 
     @property
     def cells(self) -> int:
@@ -95,7 +115,7 @@ class Mesh:
     def lowest(self, premium: float, to_go: Array | float) -> Array:
         """Return the lowest cell that still matters, with some time to go."""
         if self.reached is None:
-            return np.floor(premium * to_go / self.spacing)
+            return np.floor(premium * self.annuity(to_go) / self.spacing)
         return np.searchsorted(self.reached, premium * (to_go - self.tick))
 
     def solvent(self, premium: float, ticks: Array, low: int) -> Array:
@@ -104,19 +124,35 @@ class Mesh:
         Summing against these shares integrates a linear interpolant exactly, wherever the edge
         falls between the nodes. The rows are for the `ticks`, and start at the cell `low`.
         """
-        blur = self.spacing if self.blurs_funds else premium * self.tick
-        funds, edges = self.funds[low:], premium * self.tick * ticks
-        start, stop = np.searchsorted(funds, [edges[0] - blur, edges[-1] + blur])
-        z = ((funds[start:stop] - edges[:, None]) / blur).clip(-1, 1)
-        shares = np.ones((len(ticks), len(funds)))
-        shares[:, :start], shares[:, start:stop] = 0, 0.5 + z * (1 - abs(z) / 2)
-        if ticks[0] == 0:  # Half of the last hat lies after the time.
-            shares[0] = shares[0] / 2 if self.blurs_funds else np.maximum(shares[0] - 0.5, 0)
+        funds, ticks = self.funds[low:], ticks[:, None]
+        edges, blur = self._edges(premium, ticks[[0, -1], 0])
+        start, stop = np.searchsorted(funds, [edges[0] - blur.max(), edges[-1] + blur.max()])
+        shares = np.empty((len(ticks), len(funds)))
+        shares[:, :start], shares[:, stop:] = 0, np.where(ticks, 1, 0.5)
+        shares[:, start:stop] = self.solvent_at(premium, ticks, funds[start:stop])
         return shares
 
+    def solvent_at(self, premium: float, ticks: Array, funds: Array) -> Array:
+        """Return those shares for any ticks and funds, which are broadcast together."""
+        edges, blur = self._edges(premium, ticks)
+        z = ((funds - edges) / blur).clip(-1, 1)
+        shares = 0.5 + z * (1 - abs(z) / 2)
+        if ticks.all():
+            return shares
+        # Half of the last hat lies after the time.
+        last = shares / 2 if self.blurs_funds else np.maximum(shares - 0.5, 0)
+        return np.where(ticks, shares, last)
 
-def first_mesh(problem: Problem, moves: Moves) -> Mesh:
-    """Return the coarsest grid that is worth solving on. Its top allows for no interest."""
+    def _edges(self, premium: float, ticks: Array) -> tuple[Array, Array]:
+        """Return the fund at the edge of ruin, and how far to each side that edge is blurred."""
+        to_go = self.tick * ticks
+        blur = self.spacing if self.blurs_funds else premium * self.tick
+        return premium * self.annuity(to_go), blur * self.growth(to_go)
+
+
+def first_mesh(problem: Problem, chain: Chain) -> Mesh:
+    """Return the coarsest grid that is worth solving on. Its top allows for no rate of interest."""
+    moves = chain.moves
     time, premiums = problem.time or 0.0, {move.premium for move in moves}
     claims = {move.claim for move in moves}
     by_waits = min(move.premium * move.wait.spread() for move in moves)
@@ -126,14 +162,18 @@ def first_mesh(problem: Problem, moves: Moves) -> Mesh:
     sizes = [claim.magnitude() / claim.sf(0) for claim in claims if claim.sf(0) > 0]
     width = float(min(sizes, default=math.inf)) / CELLS_PER_CLAIM
     tick = min(time / FEWEST_TICKS, width / max(premiums))
+    if chain.force:  # A claim's value changes with its time, and by no more than a cell's worth.
+        tick = min(tick, 1 / (CELLS_PER_CLAIM * chain.force))
     for wait in {move.wait for move in moves}:
         tick = min(tick, wait.spread())
         while wait.cdf(tick) > CHANCE_IN_TICK:
             tick /= 2**0.25
     income = time * min(premiums)
     spacing = min(width, max(by_waits, by_claims) / CELLS_PER_WIDTH, income / CELLS_IN_TIME)
-    top = float(problem.u.max()) + time * max(premiums)
-    mesh = Mesh(time, math.ceil(time / tick), spacing, top, max(premiums))
+    mesh = Mesh(time, math.ceil(time / tick), spacing, 0.0, max(premiums), force=chain.force)
+    mesh = replace(mesh, top=float(mesh.fund(problem.u.max(), mesh.premium)))
+    if chain.force:
+        return mesh
 
     atoms = np.concatenate([claim.atoms().values for claim in claims])
     lattice = common_divisor(atoms, spacing / FINEST_LATTICE)
@@ -147,7 +187,7 @@ def first_mesh(problem: Problem, moves: Moves) -> Mesh:
 
 def reached_funds(chain: Chain, starts: Array) -> Array | None:
     """Return zero and the positive funds that paths can reach, unless they are too many."""
-    if chain.detours or not all(is_atomic(move.claim) for move in chain.moves):
+    if chain.detours or chain.force or not all(is_atomic(move.claim) for move in chain.moves):
         return None
     atoms = sum(len(move.claim.atoms().values) for move in chain.moves)
     grain, most = TIE * starts.max(), min(MOST_FUNDS, MOST_PAYMENTS / atoms)

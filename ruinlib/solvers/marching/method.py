@@ -18,15 +18,19 @@ from ruinlib.laws.base import is_atomic
 from ruinlib.models import ZERO
 from ruinlib.solvers.horizons import steps_within
 from ruinlib.solvers.marching import doubts, march, reading
-from ruinlib.solvers.marching.chain import Chain, joined, pruned
+from ruinlib.solvers.marching.chain import Chain, force_of, joined, pruned
 from ruinlib.solvers.marching.mesh import Mesh, first_mesh, reached_funds
 from ruinlib.solvers.problem import RUIN, Answer, Attempt, Problem
 from ruinlib.solvers.rounding import FFT_ROUNDING, LEVELS, Approximation, extrapolate
 
 #: Each rate of interest is a pass of its own, so there may be no more than this many.
 MOST_RATES = 16
+#: A force of interest may multiply a sum by up to exp of this. The cells grow as much in number.
+GREATEST_LOG_GROWTH = 5.0
 #: Over fewer waits than this, even smooth laws are marched faster than they are inverted.
 FEW_WAITS = 10
+#: Under a force of interest, the kinks of a sample larger than this are too slight to matter.
+SMOOTH_SAMPLE = 400
 #: A density whose spread is below this share of its size acts almost as an atom does.
 NARROW = 0.1
 #: The steps that are left out, and the top of the grid, may each take this share of the tolerance.
@@ -54,10 +58,19 @@ def obstacle(problem: Problem) -> str | None:
     model = problem.model
     count = 1 if model.homogeneous else problem.horizon or 1
     moves = [move for step in range(1, count + 1) for move in model.moves(step)]
+    force = force_of(tuple(moves))
+    if problem.timekeeper and not force:
+        return "it cannot keep this model's time"
+    if force and not all(is_atomic(move.claim) for move in moves):
+        return "it takes a force of interest only with claims of separate values"
+    if force * problem.time > GREATEST_LOG_GROWTH:
+        return "its grid cannot span what interest makes of a claim"
     if not all(move.premium > 0 for move in moves):
         return "it needs a positive premium"
     if min(wait.spread() for wait in {move.wait for move in moves}) < TIE * problem.time:
         return "its ticks cannot resolve the waits"
+    if force:
+        return None
     if model.timing == "start" and model.has_interest:
         return "it needs the premium to earn no interest in its own step"
     if any(len(law.rule().nodes) > MOST_RATES for law in {move.interest for move in moves}):
@@ -72,6 +85,10 @@ def beats_inversion(problem: Problem) -> bool:
     if problem.time < FEW_WAITS * min(move.wait.magnitude() for move in problem.model.moves()):
         return True
     laws = {law for move in problem.model.moves() for law in (move.claim, move.wait)} - {ZERO}
+    if problem.timekeeper and all(
+        len(law.atoms().values) > SMOOTH_SAMPLE for law in laws if is_atomic(law)
+    ):
+        return False
     return any(
         law.atoms().values.any()
         or any(part.support() != (0, math.inf) for _, part in law.parts() if not is_atomic(part))
@@ -112,7 +129,7 @@ class _Refinement:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, (self._chain, left_out) = problem, _chain(problem)
-        first = first_mesh(problem, self._chain.moves)
+        first = first_mesh(problem, self._chain)
         growth = 1 + max(0, *(move.interest.support()[1] for move in self._chain.moves))
         #: The coarsest grid. Without interest no fund ever rises, so its range is certain.
         self.first, self.has_range = replace(first, top=growth * first.top), growth == 1
@@ -134,13 +151,12 @@ class _Refinement:
 
     def fits(self, mesh: Mesh) -> bool:
         """Tell whether there is memory for a grid."""
-        rows = len(self._chain.channels) * mesh.ticks + 3 * len(self._chain.views) * march.BLOCK
-        return rows * mesh.cells <= MOST_MATRIX_ENTRIES
+        return march.entries(self._chain, mesh) <= MOST_MATRIX_ENTRIES
 
     def meshes(self) -> list[Mesh]:
         """Return the grids on which the next answer needs a solution, the finest last."""
         first, u = self.first, self._problem.u[self._open]
-        starts = u + first.premium * first.time
+        starts = first.fund(u, first.premium)
         if self._shrinks:
             first = replace(first, top=float(starts.max()))
         if len(u) not in self._reached:
@@ -204,7 +220,7 @@ class _Refinement:
                 known[rest] = self._doubted(finest, rest, spare[rest])
             return known
 
-        return Answer(estimate, second_opinion)
+        return Answer(estimate, second_opinion, narrows=True)
 
     def _doubted(self, mesh: Mesh, chosen: Array, spare: Array) -> Array:
         """Return the error at some points that no grid up to this one could have shown.

@@ -9,7 +9,7 @@ from scipy import stats
 
 import ruinlib as rl
 from ruinlib.solvers import rounding
-from ruinlib.solvers.marching import cubics, doubts, march, mesh, method
+from ruinlib.solvers.marching import clock, cubics, doubts, mesh, method
 from tests.needed import each_is_needed, holds, is_answered
 from tests.trial.exact.calendar import Transition, erlang_waits
 
@@ -80,7 +80,7 @@ def too_many_funds():
 test_it_is_needed = each_is_needed(
     (rounding, "WANDERING_SAFETY", 1, wandering_limits),
     (doubts, "FIRST_CLAIM_SAFETY", 0, first_claim_just_too_large),
-    (march, "TO_SECOND_TICK", np.zeros(2), almost_nothing_left_at_the_end),
+    (clock, "TO_SECOND_TICK", np.zeros(2), almost_nothing_left_at_the_end),
     (method, "SHARE_OF_SPARE", 0, limits_that_agree_by_chance),
     (mesh, "FINEST_LATTICE", 1e-9, atom_at_the_very_end),
     (mesh, "CELLS_IN_TIME", 1e-9, time_far_shorter_than_a_wait),

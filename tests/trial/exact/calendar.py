@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from fractions import Fraction
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -109,3 +110,35 @@ def dated_paths(steps, u, time, state=0, timing="end"):
                         paths[move.target, date + move.wait, after] += chance * move.chance
         found.append(ruin)
     return rounded(found, absolute=1e-16)
+
+
+def two_claims_with_force(values, masses, rate, premium, force, u, time):
+    """Return ψ under Poisson arrivals and a force of interest, if no third claim can be paid.
+
+    In present values, the surplus and the premium's perpetuity together are the assets A. A claim
+    X at the time w is paid if A ≥ (X + perpetuity) exp(-force w), and takes X exp(-force w) off A.
+    """
+    perpetuity, last = premium / force, np.exp(-force * time)
+    assert (3 * min(values) + perpetuity) * last > max(u) + perpetuity
+
+    def earliest(assets, claim):
+        return np.clip(np.log((claim + perpetuity) / np.maximum(assets, 1e-300)) / force, 0, time)
+
+    def survival(assets, order):
+        nodes, weights = np.polynomial.legendre.leggauss(order)
+        total = 1.0
+        for first, p in zip(values, masses, strict=True):
+            start = earliest(assets, first)
+            total += rate * p * (time - start)
+            for second, q in zip(values, masses, strict=True):
+                # The second can follow the first at once, or be paid just in time, from these on.
+                discounts = [assets / (first + second + perpetuity)]
+                discounts.append((assets - (second + perpetuity) * last) / first)
+                kinks = -np.log(np.clip(discounts, last, 1)) / force
+                for low, high in pairwise(np.unique([start, *kinks.clip(start), time])):
+                    w = low + (high - low) * (nodes + 1) / 2
+                    paid = np.maximum(w, earliest(assets - first * np.exp(-force * w), second))
+                    total += rate**2 * p * q * (high - low) / 2 * weights @ (time - paid)
+        return total * np.exp(-rate * time)
+
+    return compared(*(np.array([1 - survival(x + perpetuity, n) for x in u]) for n in (40, 30)))

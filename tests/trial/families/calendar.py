@@ -100,6 +100,26 @@ def two_claims_in_time(rng):
     return _ask(rng, model, u, calendar.two_claims(*steps, u, time), state=0, time=time)
 
 
+def force_in_time(rng):
+    """A few claims under a force of interest, too large for more than two to be paid in time."""
+    values, masses = atoms(rng, whole(rng, 2, 100))
+    values = times(1 + values / values[-1] * pick(rng, 0.5, 1, decades(rng, 0.1, 3)), 1)
+    time = _round_or_not(rng, decades(rng, 0.5, 5))
+    force, rate = decades(rng, 0.005 / time, 0.7 / time), decades(rng, 0.2 / time, 3 / time)
+    room = 2.99 * np.exp(-force * time)
+    premium = decades(rng, 0.1, 0.9) * room / time
+    premium = short(premium, pick(rng, 2, 3))
+    most = room + premium / force * np.expm1(-force * time)
+    u = np.array([0, values[0], 2 * values[0], short(rng.uniform(0, most))])
+    u, money = u[u < most], case.unit(rng)
+    model = (
+        f"rl.cramer_lundberg(claims={empirical(values, masses, money)}, rate={rate}, "
+        f"premium={times(premium, money)}, force_of_interest={force})"
+    )
+    truth = calendar.two_claims_with_force(values, masses, rate, premium, force, u, time)
+    return _ask(rng, model, u, truth, money, time=time)
+
+
 def disguised_poisson(rng):
     """Poisson arrivals that are not recognised as such, against Seal's formula."""
     claims, limit = law(rng), pick(rng, None, None, decades(rng, 0.7, 3))
@@ -192,4 +212,11 @@ def lattice_waits(rng):
     return case.ask(rng, model, u, truth, money, state=0, time=times(time, clock))
 
 
-FAMILIES = [atoms_in_time, two_claims_in_time, disguised_poisson, phased_arrivals, lattice_waits]
+FAMILIES = [
+    atoms_in_time,
+    two_claims_in_time,
+    force_in_time,
+    disguised_poisson,
+    phased_arrivals,
+    lattice_waits,
+]
