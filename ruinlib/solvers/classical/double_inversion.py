@@ -89,9 +89,9 @@ def solve(problem: Problem) -> Iterator[Attempt]:
     wanted = np.ones(len(problem.u), bool)
     while wanted.any():
         length, limit = lengths[0], limits[0]
-        batches = list(_batches(problem.u, wanted, length))
-        terms = FIRST_TERMS if limit == TERM_LIMITS[0] else limit / 2
         phases = len(book.arrivals)
+        batches = list(_batches(problem.u, wanted, length, _widest_band(length, phases)))
+        terms = FIRST_TERMS if limit == TERM_LIMITS[0] else limit / 2
         forecast = terms * ROOT_WORK * phases
         for chosen in batches:
             own = _shortened(length, problem.u[chosen])
@@ -112,12 +112,27 @@ def _shortened(length: int, u: Array) -> int:
     return length // 2 ** int(math.log2(BAND * (u.min() + TINY) / (u.max() + TINY)))
 
 
-def _batches(u: Array, wanted: Array, length: int) -> Iterator[Array]:
+def _fits(length: float, phases: int) -> bool:
+    """Tell whether there is memory for a series."""
+    return length * phases**2 <= MOST_MATRIX_ENTRIES / MATRICES_HELD
+
+
+def _widest_band(length: int, phases: int) -> float:
+    """Return `BAND` or, if there is no memory for its series, a narrower one that needs less."""
+    band = BAND
+    while band > 1 and not _fits(length * band / BAND, phases):
+        band /= 2
+    return band
+
+
+def _batches(u: Array, wanted: Array, length: int, band: float) -> Iterator[Array]:
     """Yield the positions of points that can share a series."""
     order = np.flatnonzero(wanted)[np.argsort(u[wanted])]
     rising, stop = u[order], len(order)
     while stop:
-        start, nearer = np.searchsorted(rising, rising[stop - 1] / np.array([BAND, BAND / 2]))
+        start, nearer = np.searchsorted(
+            rising, rising[stop - 1] / np.array([band, min(band, BAND / 2)])
+        )
         if stop - start < BAND:  # So few would be quicker apart, each with a shorter series.
             start = nearer
         start = max(start, stop - BATCH // length)
@@ -202,7 +217,7 @@ class _Series:
         self._book, self._stop_loss, arrivals = book, stop_loss, book.arrivals
         period, damping = PERIOD * u.max(), usual_contour(book.problem).damping + EXTRA_DAMPING
         s = (damping + 2j * math.pi * np.arange(length)) / period
-        if length * len(arrivals) ** 2 > MOST_MATRIX_ENTRIES / MATRICES_HELD:
+        if not _fits(length, len(arrivals)):
             raise NoTransform
         grid = period / (2 * length), 4 * length
         tails = np.array([TailTransform(x, *grid).on_line(s, 2 * length) for x in arrivals.claims])

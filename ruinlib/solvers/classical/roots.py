@@ -21,11 +21,14 @@ from ruinlib._numerics import EPS
 from ruinlib.solvers import work
 from ruinlib.solvers.classical.arrivals import Arrivals
 from ruinlib.solvers.classical.contours import TERM_LIMITS, NoTransform
-from ruinlib.solvers.classical.tail_transform import WIDEST_ANGLE, TailTransform
+from ruinlib.solvers.classical.tail_transform import (
+    LAST_E_FOLD,
+    WIDEST_ANGLE,
+    TailTransform,
+    with_slopes,
+)
 from ruinlib.solvers.rounding import Approximation
 
-#: exp(-ρx) has died after this many e-folds.
-LAST_E_FOLD = 40.0
 #: The grid for a root leaves it room to grow by this factor before another is needed.
 ROOM = 8.0
 #: Newton's method has this many steps. It ends with one that is, relatively, as small as rounding,
@@ -131,7 +134,7 @@ class Roots:
         The derivative of a matrix function is there made of its difference quotients.
         """
         premiums, size = self._arrivals.premiums, len(solution)
-        work.spend(60 * work.CALL + size**3 * (100 + size + 5 * len(self._rates)))
+        work.spend(60 * work.CALL + size**3 * (60 + (size + len(self._rates)) / 2))
         roots, columns = np.linalg.eig(solution.T)
         left, (claimed, slopes) = columns.T, self._claimed(roots)
         paying = left @ self._rates
@@ -144,7 +147,7 @@ class Roots:
         gaps, rises = np.subtract.outer(roots, roots), claimed[:, :, None] - claimed[:, None]
         apart = abs(gaps) > SAME_ROOT * abs(roots)
         quotients = np.where(apart, rises / np.where(apart, gaps, 1), slopes[:, None])
-        jacobians = left * premiums - np.einsum("kij,kjm->ijm", quotients, paying)
+        jacobians = left * premiums - (quotients.T @ paying.swapaxes(0, 1)).swapaxes(0, 1)
         change = np.linalg.solve(jacobians.mT, residual[..., None])[..., 0]
         return np.linalg.solve(left, change @ left)
 
@@ -169,8 +172,7 @@ class Roots:
                 self._grids.append(grid := _Grid(self._arrivals, first))
             served = left & grid.serves(roots)
             s = roots[served]
-            for k, transform in enumerate(grid.tails):
-                tail, slope = transform.with_slope(s)
-                found[:, k, served] = s * tail, tail + s * slope
+            tails, slopes = with_slopes(grid.tails, s)
+            found[:, :, served] = s * tails, tails + s * slopes
             left &= ~served
         return found

@@ -19,10 +19,14 @@ from ruinlib.solvers import work
 
 #: With this many moments the series has all its digits, as long as |s| × spacing is below this.
 MOMENTS, WIDEST_ANGLE = 20, math.pi / 2
+#: exp(-sx) has died after this many e-folds.
+LAST_E_FOLD = 40.0
 #: A density's Gauss rule resolves exp(-sx) over this many cells.
 CELLS_IN_RULE = 6
 #: The grid ends early if next to no claims exceed one of these multiples of a typical one.
 END_PROBES = 2.0 ** np.arange(1, 30)
+#: The work for each s: in a cell's complex exponential, and in multiplying one moment by it.
+WORK_PER_WAVE, WORK_PER_MOMENT = 50.0, 0.6
 
 
 def compression_work(law: Law, cells: int) -> float:
@@ -54,33 +58,22 @@ class TailTransform:
         masses[-1] += weights[inside:][amounts[order[inside:]] <= cells * spacing].sum()
         beyond = np.cumsum(masses[:0:-1], dtype=np.longdouble)[::-1].astype(float)
         #: Row n holds ∫ y^n P(X > x) dx / n! over each cell, in which y runs from 0 to 1.
-        self._moments = np.tile(beyond, (MOMENTS, 1))
-        for n, row in enumerate(self._moments):
+        self.moments = np.tile(beyond, (MOMENTS, 1))
+        for n, row in enumerate(self.moments):
             powers *= within
             row[occupied] += np.add.reduceat(powers, firsts)
             row *= spacing / math.factorial(n + 1)
 
-    def with_slope(self, s: Array) -> tuple[Array, Array]:
-        """Return T and its derivative at each s."""
-        work.spend(12 * work.CALL + (3 + 2 * len(s)) * self._moments.size * work.ELEMENT)
-        cells, orders = np.arange(self._moments.shape[1]), np.arange(MOMENTS)[:, None]
-        factors = np.exp(np.outer(cells, -s * self.spacing))
-        series = (-s * self.spacing) ** orders
-        terms = series * (self._moments @ factors.view(float)).view(complex)
-        farther = (self._moments @ (cells[:, None] * factors).view(float)).view(complex)
-        slope = (orders * terms).sum(axis=0) / s - (series * farther).sum(axis=0) * self.spacing
-        return terms.sum(axis=0), slope
-
     def of_matrix(self, matrix: Array) -> Array:
         """Return T at a matrix whose norm is no more than that of any s that the grid serves."""
-        cells, size = self._moments.shape[1], len(matrix)
+        cells, size = self.moments.shape[1], len(matrix)
         # Powers up to a stride are combined all at once, and then the strides by Horner's rule.
         step, powers = -self.spacing * matrix, np.eye(size, dtype=complex)[None]
         stride = flow(np.eye(size), step, np.ones(size))
         while len(powers) ** 2 < MOMENTS * cells / 2:
             powers, stride = np.concatenate([powers, powers @ stride]), stride @ stride
         work.spend(size**2 * work.PRODUCT * (2 * MOMENTS * cells + 20 * size * len(powers)))
-        padded = np.pad(self._moments, ((0, 0), (0, -cells % len(powers))))
+        padded = np.pad(self.moments, ((0, 0), (0, -cells % len(powers))))
         sums = padded.reshape(-1, len(powers)) @ powers.reshape(len(powers), -1).view(float)
         by_stride = np.zeros((1, size, size))
         for term in sums.view(complex).reshape(MOMENTS, -1, size, size)[::-1]:
@@ -89,13 +82,29 @@ class TailTransform:
 
     def on_line(self, s: Array, period: int) -> Array:
         """Return T at s = a + 2πik / (period × spacing), for k = 0, 1, …."""
-        cells = self._moments.shape[1]
+        cells = self.moments.shape[1]
         laps = math.ceil(cells / period)
         work.spend(MOMENTS * (15 * work.CALL + 2 * work.FFT_POINT * period))
         damping, total = np.exp(-s[0].real * self.spacing * np.arange(cells)), np.zeros_like(s)
         damped = np.zeros(laps * period)
-        for row in self._moments[::-1]:
+        for row in self.moments[::-1]:
             damped[:cells] = row * damping
             spectrum = fft.rfft(damped.reshape(laps, period).sum(axis=0))
             total = spectrum[: len(s)] - s * self.spacing * total
         return total
+
+
+def with_slopes(tails: list[TailTransform], s: Array) -> tuple[Array, Array]:
+    """Return T and its derivative, by law and by s. The laws must share one spacing."""
+    spacing = tails[0].spacing
+    needed = math.ceil(LAST_E_FOLD / s.real.min() / spacing)
+    moments = [tail.moments[:, :needed] for tail in tails]
+    counts = [own.shape[1] for own in moments]
+    work.spend(len(s) * (WORK_PER_WAVE * max(counts) + WORK_PER_MOMENT * MOMENTS * sum(counts)))
+    work.spend((12 + 2 * len(tails)) * work.CALL)
+    cells, orders = np.arange(max(counts))[:, None], np.arange(MOMENTS)[:, None]
+    factors = np.exp(cells * (-s * spacing))
+    waves = np.hstack([factors, cells * factors]).view(float)
+    sums = np.array([own @ waves[: own.shape[1]] for own in moments])
+    terms, farther = np.split(sums.view(complex), 2, axis=2) * ((-s * spacing) ** orders)
+    return terms.sum(axis=1), (orders * terms).sum(axis=1) / s - farther.sum(axis=1) * spacing

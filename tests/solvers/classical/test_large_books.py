@@ -8,7 +8,7 @@ import ruinlib as rl
 from ruinlib.solvers import work
 from ruinlib.solvers.classical import double_inversion
 from ruinlib.solvers.classical.chernoff import ceiling_in_time
-from ruinlib.solvers.classical.tail_transform import TailTransform
+from ruinlib.solvers.classical.tail_transform import TailTransform, with_slopes
 from ruinlib.solvers.problem import Problem
 from tests.examples import assert_holds
 from tests.trial.exact.exponentials import by_claim_number
@@ -88,7 +88,7 @@ def test_the_transform_of_a_tail():
     s = (20 + 2j * np.pi * np.arange(64)) / 128
     tail = TailTransform(rl.PhaseType([1], [[-1]]), 0.5, 512)
     assert tail.on_line(s, 256) == pytest.approx(1 / (1 + s), rel=1e-13)
-    assert np.ravel(tail.with_slope(s[9:10])) == pytest.approx(
+    assert np.ravel(with_slopes([tail], s[9:10])) == pytest.approx(
         [1 / (1 + s[9]), -1 / (1 + s[9]) ** 2], rel=1e-13
     )
 
@@ -149,3 +149,11 @@ def test_the_ceiling_in_time_is_above_psi_and_not_far(shape, income):
 def test_many_points_cost_no_more_than_one_by_one(model, u, time):
     one_by_one = sum(work_of(psi, model, point, time=time) for point in u)
     assert work_of(psi, model, u, time=time) <= one_by_one
+
+
+def test_points_share_a_shorter_series_where_memory_is_short(monkeypatch):
+    room = double_inversion.MATRICES_HELD * double_inversion.LENGTHS[0] / 2
+    monkeypatch.setattr(double_inversion, "MOST_MATRIX_ENTRIES", room)
+    model, u = rl.cramer_lundberg(claims=stats.expon(), rate=50, premium=60), np.linspace(2, 8, 7)
+    found = psi(model, u, time=1, method="pollaczek-khinchine")
+    assert_holds(found, psi(model, u, time=1, method="ladder", atol=1e-9).value)
