@@ -119,7 +119,7 @@ class Answer(NamedTuple):
     #: Checks the estimate against the laws, and returns what to add to its error. An answer that
     #: is exact up to rounding, or proven, has none.
     second_opinion: Callable[[], Array] | None = None
-    #: Whether the method's later attempts leave out the points that this one settled.
+    #: Whether the method's later attempts shorten their range to the points that are unsettled.
     narrows: bool = False
 
 

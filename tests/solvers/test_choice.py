@@ -102,6 +102,12 @@ def test_only_a_long_call_reports_progress(tick, progress, shown, monkeypatch, c
     [
         (rl.cramer_lundberg(claims=rl.Empirical(stats.lomax(1.5).rvs(500, 0)), loading=0.1), {}),
         (rl.discrete_time(claims=stats.lognorm(1), loading=0.2), {"horizon": 20}),
+        (
+            rl.sparre_andersen(
+                claims=rl.Empirical([0.3, 4.1, 9]), waits=stats.weibull_min(1.5), loading=0.2
+            ),
+            {"time": 4, "atol": 1e-5},
+        ),
     ],
 )
 def test_points_far_apart_cost_no_more_together_than_one_by_one(model, options):

@@ -163,8 +163,9 @@ class _Refinement:
             self._reached[len(u)] = reached_funds(self._chain, starts)
         if (reached := self._reached[len(u)]) is not None:
             exact = replace(first, reached=reached)
-            costs = [self.forecast([mesh.refined(self._halvings)]) for mesh in (exact, first)]
-            if costs[0] <= EXACT_ALLOWANCE * costs[1]:
+            finest = [mesh.refined(self._halvings) for mesh in (exact, first)]
+            costs = [self.forecast([mesh]) for mesh in finest]
+            if costs[0] <= EXACT_ALLOWANCE * costs[1] and self.fits(finest[0]):
                 first = exact
         wanted = [first.refined(self._halvings - k) for k in reversed(range(LEVELS))]
         return [mesh for mesh in wanted if _key(mesh) not in self._levels]
@@ -220,7 +221,7 @@ class _Refinement:
                 known[rest] = self._doubted(finest, rest, spare[rest])
             return known
 
-        return Answer(estimate, second_opinion, narrows=True)
+        return Answer(estimate, second_opinion, narrows=self._shrinks)
 
     def _doubted(self, mesh: Mesh, chosen: Array, spare: Array) -> Array:
         """Return the error at some points that no grid up to this one could have shown.
