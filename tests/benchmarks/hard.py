@@ -70,6 +70,17 @@ def curve_for_ten_claims(size):
     return model, np.geomspace(335, 3e5, 41 * size), {"time": 1, "atol": 5e-6, "rtol": 1e-2}
 
 
+def ten_claims_with_interest(size):
+    claims = rl.Empirical(TEN_CLAIMS)
+    model = rl.cramer_lundberg(claims=claims, rate=10, premium=4016, force_of_interest=0.04)
+    return model, [0, 500, 3000], {"time": size}
+
+
+def staircase(size):
+    claims = rl.Empirical(np.random.default_rng(1).lognormal(0, 1, 10))
+    return rl.discrete_time(claims=claims, loading=0.3), np.linspace(0, 6, 4 * size), {}
+
+
 def integer_totals(size):
     return rl.discrete_time(claims=stats.nbinom(20, 2e-4 / size), loading=0.1), [0, 5e4 * size], {}
 
@@ -89,6 +100,8 @@ QUESTIONS = {
     "A lognormal book: 1e5, 1e6 claims a year": million_claims,
     "A year from a sample of 1e5, 1e6": large_sample,
     "A year's curve for ten claims: 41, 410 points": curve_for_ten_claims,
+    "Ten claims with interest: 1 year, 10 years": ten_claims_with_interest,
+    "Ten totals in fixed periods: 4, 40 points": staircase,
     "Integer totals of mean 1e5, 1e6": integer_totals,
     "Poisson totals of mean 1e5, 1e6": narrow_totals,
 }

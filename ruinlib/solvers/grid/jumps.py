@@ -32,7 +32,7 @@ from ruinlib.solvers.grid.unroll import (
 from ruinlib.solvers.problem import Problem
 from ruinlib.solvers.steps import Stage, Step
 
-#: Jumps are carried back while a step makes no more than this many: a fraction of the paths' work.
+#: Jumps are carried back while a step makes no more than this many: about the paths' work.
 MOST_JUMPS = 2e5
 #: Each step takes a pass over the grid for each state. This many are about half a linear system.
 MOST_PASSES = 24
