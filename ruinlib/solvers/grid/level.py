@@ -63,7 +63,7 @@ class Level(NamedTuple):
     #: The probability of ruin after leaving the grid, which `functions` leave out.
     lost: float
     #: Estimates what ripples finer than the grid add. It is costly, and left to the second opinion.
-    ripples: Callable[[], Array | float] = float
+    ripples: Callable[[], Array | float] = lambda: 0.0
 
 
 class FixedPoint(NamedTuple):

@@ -185,7 +185,7 @@ def _halvings(
 
     def refined(on: Grid) -> Answer | None:
         if levels:  # Only the finest is asked for its ripples, and they hold on to many points.
-            levels[-1] = levels[-1]._replace(ripples=float)
+            levels[-1] = levels[-1]._replace(ripples=lambda: 0.0)
         levels.append(route.evaluate(on))
         del levels[:-LEVELS]
         limit = extrapolate([Approximation(each.value, each.error + end_error) for each in levels])

@@ -9,6 +9,7 @@ from ruinlib.solvers.grid import jumps, layout, method, resonance, unroll
 from ruinlib.solvers.grid.layout import Layout
 from ruinlib.solvers.grid.level import evaluate
 from ruinlib.solvers.problem import Problem
+from ruinlib.solvers.rounding import richardson
 from tests.needed import each_is_needed, holds, is_answered
 from tests.trial.exact.integers import Branch, by_paths, wiener_hopf
 
@@ -21,12 +22,16 @@ UNEVEN = [
 ]
 
 
-def holds_off_the_integers(amounts, premium, u, atol):
+def off_the_integers(amounts, premium, u):
     """Move each amount off the lattice, by too little to change ψ between two integers."""
     moved = amounts + np.random.default_rng(0).uniform(-1e-5, 1e-5, len(amounts))
-    model = rl.discrete_time(claims=rl.Empirical(moved), premium=premium)
     masses = np.full(len(amounts), 1 / len(amounts))
     truth = wiener_hopf(np.array(amounts) - premium, masses, np.array([u])).value
+    return rl.discrete_time(claims=rl.Empirical(moved), premium=premium), truth
+
+
+def holds_off_the_integers(amounts, premium, u, atol):
+    model, truth = off_the_integers(amounts, premium, u)
     return holds(rl.ruin_probability(model, u, atol=atol), truth)
 
 
@@ -49,6 +54,16 @@ def chance_lattice():
     return holds_off_the_integers(NEAR_A_LATTICE, 4878, 2064.5, atol=3e-6)
 
 
+def ripples_in_step():
+    """The ripples alone account for what two coarse grids leave."""
+    amounts, premium, u = [2259, 2293, 2791, 5891, 5893, 6355, 7656, 21915], 10188, 9406.5
+    model, truth = off_the_integers(amounts, premium, u)
+    prepared = Layout(Problem(model, 0, np.array([u])))
+    grids = (prepared.grid(premium / cells, 30 * premium, "centre", 0) for cells in (128, 256))
+    coarse, fine = (evaluate(prepared, grid) for grid in grids)
+    return abs(richardson(coarse.value, fine.value) - truth) <= fine.ripples()
+
+
 def uneven_rounding():
     return holds_off_the_integers(UNEVEN, 18463, 67875.5, atol=3e-6)
 
@@ -65,6 +80,7 @@ def overshot_budget():
 
 test_it_is_needed = each_is_needed(
     (resonance, "RIPPLE_SAFETY", 0, chance_lattice),
+    (resonance, "GREATEST_BUILD_UP", 1, ripples_in_step),
     (method, "_unevenness", lambda *_: 0.0, uneven_rounding),
     (jumps, "MOST_JUMPS", 0, tight_tolerance),
     (unroll, "SHORT_STRIDE", np.inf, overshot_budget),
