@@ -7,6 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ruinlib._inputs import Array
 from ruinlib.laws import Law
+from ruinlib.solvers.classical.poisson import exponential_rate
 from ruinlib.solvers.marching import cubics
 from ruinlib.solvers.marching.mesh import Mesh
 
@@ -21,15 +22,11 @@ TO_SECOND_TICK = np.array([1.0, -1.0])
 GEOMETRIC_FROM = 1 + len(FORESIGHT)
 
 
-def is_memoryless(wait: Law) -> bool:
-    """Tell whether a wait is exponential."""
-    form = wait.phase_form()
-    return form is not None and len(form[0]) == 1 and wait.support()[0] == 0 and wait.cdf(0) == 0
-
-
 def lags_to_keep(wait: Law, longest: float, mesh: Mesh) -> int:
     """Return how many earlier ticks are needed one by one, for a wait of at most this length."""
-    return GEOMETRIC_FROM if is_memoryless(wait) else math.ceil(longest / mesh.tick) + cubics.NODES
+    return (
+        GEOMETRIC_FROM if exponential_rate(wait) else math.ceil(longest / mesh.tick) + cubics.NODES
+    )
 
 
 def rows_to_keep(lags: int, mesh: Mesh) -> int:
@@ -50,7 +47,7 @@ class Clock:
         self.early = (wait.sf(mesh.tick) - self.late[1]) * TO_SECOND_TICK
         #: The lags that are kept, and the ratio by which the masses fall beyond them.
         self.lags = lags_to_keep(wait, longest, mesh)
-        self.ratio = float(wait.sf(mesh.tick)) if is_memoryless(wait) else 0.0
+        self.ratio = float(wait.sf(mesh.tick)) if exponential_rate(wait) else 0.0
         lags = np.flatnonzero(abs(masses) > cubics.NEGLIGIBLE_ENTRY)
         self.shortest, self.longest = lags.min(initial=len(masses)), lags.max(initial=0)
         #: Entry (n, m) is the mass of the wait from n ticks to go until m ticks to go.

@@ -12,16 +12,10 @@ import numpy as np
 from ruinlib._inputs import Array
 from ruinlib.laws import Law
 from ruinlib.solvers import work
+from ruinlib.solvers.classical.poisson import exponential_rate
 from ruinlib.solvers.marching import payments
 from ruinlib.solvers.marching.chain import Chain, Channel, View
-from ruinlib.solvers.marching.clock import (
-    BLOCK,
-    Clock,
-    Memory,
-    is_memoryless,
-    lags_to_keep,
-    rows_to_keep,
-)
+from ruinlib.solvers.marching.clock import BLOCK, Clock, Memory, lags_to_keep, rows_to_keep
 from ruinlib.solvers.marching.mesh import Mesh
 
 #: The work at each node of a channel or a view, and for each multiplication that recalls a tick.
@@ -49,7 +43,7 @@ def forecast(chain: Chain, mesh: Mesh) -> float:
     per_node = WORK_PER_NODE * (len(chain.channels) + len(chain.views))
     for channel in chain.channels:
         shortest, longest = chain.lengths[channel.wait]
-        if is_memoryless(channel.wait):
+        if exponential_rate(channel.wait):
             longest = BLOCK * mesh.tick
         recalled = (np.minimum(times, longest) - shortest).clip(0) / mesh.tick
         per_node = per_node + WORK_TO_RECALL * recalled
